@@ -1,0 +1,1 @@
+"""The probability that a plan keeps the state in the tube."""

@@ -1,0 +1,1 @@
+"""The `sreach` command, one module a subcommand."""

@@ -1,0 +1,78 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from sreach_ros.errors import SreachError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def user_path(path: PathLike) -> Path:
+    """The path with a leading ~ expanded."""
+    return Path(os.path.expanduser(path))
+
+
+def read_text(path: PathLike, most_bytes: int, error: type[SreachError] = SreachError) -> str:
+    """A file's text with plain newlines, whatever its encoding."""
+    try:
+        with user_path(path).open("rb") as stream:
+            too_large = os.fstat(stream.fileno()).st_size > most_bytes
+            data = b"" if too_large else stream.read(most_bytes + 1)
+    except (OSError, ValueError) as cause:
+        raise error(f"{path}: cannot be read: {getattr(cause, 'strerror', cause)}") from None
+    if too_large or len(data) > most_bytes:
+        raise error(f"{path}: is larger than the limit of {most_bytes // 2**20} MB")
+    try:
+        text = _decode(data)
+    except UnicodeError as cause:
+        raise error(f"{path}: is not a text file: {cause}") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if 0 in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII in every code page; only names and comments can differ.
+        return data.decode("cp1252", errors="replace")
+
+
+def write_atomically(
+    path: PathLike, data: str | bytes, error: type[SreachError] = SreachError
+) -> None:
+    """Replace a file in one step, so that a kill or a full disk leaves the old one whole."""
+    target = Path(os.path.realpath(user_path(path)))
+    scratch = target.parent / f".{target.name[:100]}.{secrets.token_hex(4)}.part"
+    if target.exists() and not target.is_file():
+        raise error(f"{path}: cannot be written: it is not a regular file")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with scratch.open("xb") as stream:
+                stream.write(data.encode() if isinstance(data, str) else data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, scratch)
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as cause:
+        raise error(f"{path}: cannot be written: {cause.strerror}") from None

@@ -1,0 +1,12 @@
+"""The largest input accepted. Anything larger is refused before memory is spent on it."""
+
+PROBLEM_BYTES = 4 * 2**20
+NESTING = 20
+VALUES = 400_000  # in a problem file, with aliases expanded
+HORIZON = 5_000
+DIMENSION = 2_000  # states, inputs or noise components
+HALF_SPACES = 5_000  # in one set
+VERTICES = 50_000
+LEVELS = 100
+MATRIX_ENTRIES = 100_000_000  # tube rows x (states + inputs + noise components) x steps
+SETS_BYTES = 512 * 2**20

@@ -1,0 +1,128 @@
+"""Sets of the form A x <= b."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sreach_ros.numerics import ROUNDING, Array
+
+
+@dataclass(frozen=True, eq=False)
+class Polyhedron:
+    """The points x with `A x <= b`. It may be unbounded, flat or empty."""
+
+    A: Array  # (rows, dimension)
+    b: Array  # (rows,)
+
+    @classmethod
+    def box(cls, lower: Array, upper: Array) -> "Polyhedron":
+        """The box between two corners; an infinite bound gives no row."""
+        identity = np.eye(len(lower))
+        offsets = np.concatenate([upper, -lower])
+        finite = np.isfinite(offsets)
+        return cls(np.vstack([identity, 0.0 - identity])[finite], offsets[finite])
+
+    def contains(self, points: Array) -> Array:
+        """Which of the points (..., dimension) lie in the set, to rounding."""
+        allowance = ROUNDING * (np.abs(points) @ np.abs(self.A).T + np.abs(self.b))
+        return np.all(points @ self.A.T <= self.b + allowance, axis=-1)
+
+    def intersection(self, other: "Polyhedron") -> "Polyhedron":
+        """The points in both sets."""
+        return Polyhedron(np.vstack([self.A, other.A]), np.concatenate([self.b, other.b]))
+
+    @cached_property
+    def is_box(self) -> bool:
+        """Whether every row bounds a single coordinate."""
+        return bool((np.count_nonzero(self.A, axis=1) == 1).all())
+
+    @cached_property
+    def stated_bounds(self) -> tuple[Array, Array]:
+        """The lower and upper bounds from rows on a single coordinate; infinite without one."""
+        single = np.count_nonzero(self.A, axis=1) == 1
+        rows, columns = np.nonzero(self.A * single[:, None])
+        factors = self.A[rows, columns]
+        bounds = self.b[rows] / factors + 0.0
+        lower, upper = np.full(self.A.shape[1], -np.inf), np.full(self.A.shape[1], np.inf)
+        np.maximum.at(lower, columns[factors < 0], bounds[factors < 0])
+        np.minimum.at(upper, columns[factors > 0], bounds[factors > 0])
+        return lower, upper
+
+    @cached_property
+    def bounding_box(self) -> tuple[Array, Array]:
+        """The smallest box around the set. An empty set has lower above upper."""
+        if self.is_box:
+            return self.stated_bounds
+        from scipy.optimize import linprog
+
+        A, b, centre, unit = self._balanced()
+        dimension = len(centre)
+        if linprog(np.zeros(dimension), A, b, bounds=(None, None), method="highs").status == 2:
+            return np.full(dimension, np.inf), np.full(dimension, -np.inf)
+        costs = np.vstack([np.eye(dimension), -np.eye(dimension)])
+        results = [linprog(cost, A, b, bounds=(None, None), method="highs") for cost in costs]
+        least = np.array([result.fun if result.status == 0 else -np.inf for result in results])
+        lower, upper = centre + unit * least[:dimension], centre - unit * least[dimension:]
+        return np.minimum(lower, upper), upper
+
+    def without_redundant_rows(self) -> "Polyhedron":
+        """The same set with no row that the others imply: each would cost risk in Boole's sum."""
+        if self.is_box:
+            return Polyhedron.box(*self.stated_bounds)
+        from scipy.optimize import nnls
+
+        A, b, _, _ = self._balanced()
+        keep = np.ones(len(b), dtype=bool)
+        spare = np.eye(A.shape[1] + 1)[-1]
+        for row in reversed(range(len(b))):
+            # Farkas: a row is implied if it is a non-negative sum of others, with offset to spare.
+            keep[row] = False
+            others = np.column_stack([A[keep], b[keep]])
+            try:
+                weights = nnls(np.vstack([others, spare]).T, np.append(A[row], b[row]))[0][:-1]
+            except (RuntimeError, np.linalg.LinAlgError):
+                weights = np.zeros(len(others))
+            weights[weights < 1e-13] = 0.0
+            miss = weights @ others - np.append(A[row], b[row])
+            allowed = 8 * ROUNDING * (weights @ np.abs(others))
+            keep[row] = (np.abs(miss) > allowed)[:-1].any() or miss[-1] > allowed[-1]
+        return Polyhedron(self.A[keep], self.b[keep])
+
+    def _balanced(self) -> tuple[Array, Array, Array, Array]:
+        """Rows of order one in y, where x = centre + unit * y; also returns centre and unit."""
+        A, b, unit = self.A, self.b, np.ones(self.A.shape[1])
+        for _ in range(4):
+            rows = np.abs(A).max(axis=1)
+            rows[rows == 0] = 1.0
+            A, b = A / rows[:, None], b / rows
+            columns = np.abs(A).max(axis=0)
+            columns[columns == 0] = 1.0
+            A, unit = A / columns, unit / columns
+        centre = np.linalg.lstsq(A, b, rcond=None)[0]
+        b = b - A @ centre
+        size = float(np.median(np.abs(b))) or 1.0
+        return A, b / size, centre * unit, unit * size
+
+    def describe_row(self, row: int, names: Sequence[str]) -> str:
+        """One half-space in words, such as "velocity >= -1"."""
+        normal = self.A[row]
+        used = np.flatnonzero(normal)
+        if len(used) == 0:
+            return f"0 <= {self.b[row]:.9g}"
+        if len(used) == 1:
+            sign = "<=" if normal[used[0]] > 0 else ">="
+            return f"{names[used[0]]} {sign} {self.b[row] / normal[used[0]] + 0.0:.9g}"
+        terms = " + ".join(f"{normal[i]:.4g} {names[i]}" for i in used)
+        return f"{terms.replace('+ -', '- ')} <= {self.b[row]:.9g}"
+
+    def to_mapping(self) -> dict[str, Any]:
+        """The set as a problem file states it."""
+        if not self.is_box:
+            return {"A": self.A.tolist(), "b": self.b.tolist()}
+        return {
+            key: [value if np.isfinite(value) else str(value) for value in bounds.tolist()]
+            for key, bounds in zip(("lower", "upper"), self.stated_bounds, strict=True)
+        }

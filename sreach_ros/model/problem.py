@@ -1,0 +1,86 @@
+"""A stochastic reachability problem, checked and in discrete time."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from sreach_ros.model.dynamics import is_constant
+from sreach_ros.model.fields import Field, Origin
+from sreach_ros.model.noise import Noise
+from sreach_ros.model.polyhedron import Polyhedron
+from sreach_ros.model.settings import Settings, read_settings
+from sreach_ros.numerics import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Keep x_k in `tube[k]` for k = 0..N, where x+ = A_k x + B_k u + F_k w and u is in a set.
+
+    Make one with `load_problem` or `problem_from_mapping`, which check it.
+    """
+
+    name: str
+    dt: float
+    state_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    A: Array  # (N, n, n)
+    B: Array  # (N, n, m)
+    F: Array  # (N, n, p)
+    noise: tuple[Noise, ...]  # N
+    input_set: Polyhedron
+    tube: tuple[Polyhedron, ...]  # N + 1
+    settings: Settings
+    origin: Origin = field(default_factory=Origin, repr=False)
+
+    @property
+    def horizon(self) -> int:
+        """N, the number of steps."""
+        return len(self.A)
+
+    @property
+    def state_size(self) -> int:
+        """n, the number of states."""
+        return len(self.state_names)
+
+    @property
+    def input_size(self) -> int:
+        """m, the number of inputs; 0 for an uncontrolled system."""
+        return len(self.input_names)
+
+    def with_settings(self, **changes: Any) -> "Problem":
+        """A copy with other `precompute` keys. None restores a key's default."""
+        section = Field({**self.settings.to_mapping(), **changes}, Origin(), ("precompute",))
+        return replace(self, settings=read_settings(section, self.state_size))
+
+    def to_mapping(self) -> dict[str, Any]:
+        """A self-contained problem file, as plain lists and mappings, that gives this problem."""
+        mapping: dict[str, Any] = {
+            "name": self.name,
+            "dt": self.dt,
+            "horizon": self.horizon,
+            "states": list(self.state_names),
+            "dynamics": {"A": _per_step(self.A), "F": _per_step(self.F)},
+            "noise": _once_if_equal(self.noise),
+            "tube": self._tube_mapping(),
+            "precompute": self.settings.to_mapping(),
+        }
+        if self.input_size:
+            mapping["inputs"] = list(self.input_names)
+            mapping["dynamics"]["B"] = _per_step(self.B)
+            mapping["input_set"] = self.input_set.to_mapping()
+        return mapping
+
+    def _tube_mapping(self) -> dict[str, Any]:
+        safe, target = _once_if_equal(self.tube[:-1]), self.tube[-1].to_mapping()
+        if isinstance(safe, list):
+            return {"sets": [*safe, target]}
+        return {"safe": safe} if safe == target else {"safe": safe, "target": target}
+
+
+def _per_step(matrices: Array) -> Any:
+    return (matrices[0] if is_constant(matrices) else matrices).tolist()
+
+
+def _once_if_equal(parts: tuple[Noise, ...] | tuple[Polyhedron, ...]) -> Any:
+    first = parts[0].to_mapping()
+    mappings = [first if part is parts[0] else part.to_mapping() for part in parts]
+    return first if all(mapping == first for mapping in mappings) else mappings

@@ -1,0 +1,96 @@
+"""From a problem file, or the mapping that it holds, to a `Problem`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sreach_ros.errors import ProblemError
+from sreach_ros.files import PathLike, read_text, user_path
+from sreach_ros.model import limits
+from sreach_ros.model.dynamics import read_dynamics
+from sreach_ros.model.fields import Field, Origin
+from sreach_ros.model.noise import Noise, read_noise
+from sreach_ros.model.problem import Problem
+from sreach_ros.model.settings import read_settings
+from sreach_ros.model.tube import check_size, read_input_set, read_tube
+
+_KEYS = (
+    *("name", "dt", "horizon", "states", "inputs"),
+    *("dynamics", "noise", "input_set", "tube", "precompute"),
+)
+
+
+def load_problem(path: PathLike) -> Problem:
+    """Read and check a YAML or JSON problem file. Raises `ProblemError`."""
+    from sreach_ros.model.document import parse_document
+
+    text = read_text(path, limits.PROBLEM_BYTES, ProblemError)
+    return read_problem(parse_document(text, Origin(str(path), user_path(path).parent)))
+
+
+def problem_from_mapping(mapping: Mapping[str, Any]) -> Problem:
+    """Check a mapping with the keys of a problem file; matrices may be NumPy arrays."""
+    return read_problem(Field(dict(mapping), Origin()))
+
+
+def read_problem(root: Field, simplify: bool = True) -> Problem:
+    """The problem that a document states. A stored problem needs no `simplify`."""
+    if not root:
+        raise root.error("is empty; expected a problem")
+    if _has_ros_parameters(root.value):
+        raise root.error(
+            "ros__parameters: this is a ROS parameter file, not a problem file; pass it with "
+            "--params-file, and name the problem file in its `problem` parameter"
+        )
+    root.mapping(*_KEYS)
+    dt = root["dt"].positive()
+    horizon = root["horizon"].integer(1, limits.HORIZON)
+    dynamics, F = read_dynamics(root["dynamics"], dt, horizon)
+    _, n, m = dynamics.B.shape
+    states = _names(root["states"], n, dynamics.states, "x")
+    inputs = _names(root["inputs"], m, dynamics.inputs, "u")
+    input_set = read_input_set(root["input_set"], inputs)
+    tube = read_tube(root["tube"], states, horizon, simplify)
+    rows = sum(len(part.b) for part in tube) + horizon * len(input_set.b)
+    check_size(root["horizon"], max(rows, n) * horizon * (n + m + F.shape[2]))
+    return Problem(
+        name=root["name"].text() if root["name"] else Path(root.origin.name).stem,
+        dt=dt,
+        state_names=states,
+        input_names=inputs,
+        A=dynamics.A,
+        B=dynamics.B,
+        F=F,
+        noise=_noise_per_step(root["noise"], F.shape[2], horizon),
+        input_set=input_set,
+        tube=tube,
+        settings=read_settings(root["precompute"], n),
+        origin=root.origin,
+    )
+
+
+def _has_ros_parameters(value: Any, depth: int = 4) -> bool:
+    if not isinstance(value, Mapping) or depth == 0:
+        return False
+    return "ros__parameters" in value or any(
+        _has_ros_parameters(inner, depth - 1) for inner in value.values()
+    )
+
+
+def _names(field: Field, count: int, defaults: tuple[str, ...], prefix: str) -> tuple[str, ...]:
+    if not field:
+        return defaults or tuple(f"{prefix}{index + 1}" for index in range(count))
+    names = tuple(entry.text() for entry in field.items())
+    if len(names) != count:
+        raise field.expected(f"{count} names, to match the dynamics")
+    if len(set(names)) != count:
+        raise field.error(f"{max(names, key=names.count)!r} is used twice")
+    return names
+
+
+def _noise_per_step(field: Field, size: int, horizon: int) -> tuple[Noise, ...]:
+    if not field.is_list:
+        return (read_noise(field, size),) * horizon
+    if len(field.value) != horizon:
+        raise field.expected(f"one mapping, or a list of horizon = {horizon}")
+    return tuple(read_noise(entry, size) for entry in field.items())

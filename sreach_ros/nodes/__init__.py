@@ -1,0 +1,1 @@
+"""ROS 2 adapters: messages in, one call, messages out. Only this package imports ROS."""

@@ -1,0 +1,1 @@
+"""Algorithm 1: the reach sets and their vertex controllers."""

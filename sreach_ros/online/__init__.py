@@ -1,0 +1,1 @@
+"""The verdict on a state, and the decisions that follow from it."""

@@ -1,0 +1,1 @@
+"""What is stored: polytopes with their controllers, interpolation and the file format."""

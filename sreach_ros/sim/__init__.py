@@ -1,0 +1,1 @@
+"""The noisy plant and Monte Carlo checks. Nothing here uses the solver's matrices."""

@@ -1,0 +1,1 @@
+"""The convex programs that the offline and online halves share."""
