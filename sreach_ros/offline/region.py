@@ -1,0 +1,151 @@
+"""One convex reach set, seen from a point inside it: rays, support points and anchors."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from sreach_ros.numerics import Array
+from sreach_ros.solver import interior_point, linear_program
+from sreach_ros.solver.margin import safest_point
+from sreach_ros.solver.program import Batch
+from sreach_ros.solver.space import Space
+from sreach_ros.stop import Stop
+
+Solver = Callable[[Batch, Stop], tuple[Array, Array]]
+
+_BATCH_ENTRIES = 1_000_000  # Hessian and row entries in one batch, which bounds the memory
+_PULLS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0)
+
+
+def solve_fast(batch: Batch, stop: Stop) -> tuple[Array, Array]:
+    """The interior-point method, with the linear program for what it stalls on."""
+    answers, stalled = interior_point.solve(batch, stop)
+    if stalled.any() and not stop():
+        lead = None if batch.lead is None else batch.lead[stalled]
+        rest = replace(batch, objective=batch.objective[stalled], lead=lead)
+        retried, failed = linear_program.solve(rest, stop)
+        mended = np.flatnonzero(stalled)[~failed]
+        answers[mended], stalled[mended] = retried[~failed], False
+    return answers, stalled
+
+
+def certified(space: Space, y: Array, level: float) -> Array:
+    """Which points reach the level, by the bound recomputed from the numbers to be stored."""
+    return 1 - space.rows.risk(space.points(y)) >= level
+
+
+def risk_budget(level: float) -> float:
+    """The risk that a solver may use: a hair less than allowed, to absorb its tolerance."""
+    return max((1 - level) * (1 - 3e-6) - 2e-16, 1e-17)
+
+
+class Region:
+    """The points y of a space that are certified at a level. Every one returned is."""
+
+    def __init__(
+        self, space: Space, level: float, centre: Array, solver: Solver, stop: Stop
+    ) -> None:
+        self.space, self.level, self.centre, self.stop = space, level, centre, stop
+        self._solver, self._risk = solver, risk_budget(level)
+        room = space.offset - space.matrix.dot(centre)
+        room[: space.noisy] += ndtri(self._risk) + 0.3
+        weighted = space.matrix / np.maximum(room, 1e-9)[:, None]
+        gram = weighted.T.dot(weighted)
+        gram.flat[:: len(gram) + 1] *= 1 + 1e-12
+        gram.flat[:: len(gram) + 1] += 1e-30
+        shape = np.linalg.inv(gram)[: space.free, : space.free]
+        values, vectors = np.linalg.eigh(shape)
+        # Maps the unit ball to the shadow, on the states, of an ellipsoid inside the rows.
+        self.shape = (vectors * np.sqrt(np.maximum(values, 1e-16 * values[-1]))).dot(vectors.T)
+
+    def support(self, directions: Array) -> Array:
+        """The points furthest along directions (count, free)."""
+        space = self.space
+        objective = np.zeros((len(directions), len(self.centre)))
+        length = np.linalg.norm(directions.dot(self.shape), axis=1, keepdims=True)
+        objective[:, : space.free] = directions / length
+        batch = Batch(space.matrix, space.offset, space.noisy, self._risk, objective, self.centre)
+        return self._pull_in(self._solve(batch))
+
+    def rays(self, anchor: Array, directions: Array) -> Array:
+        """The furthest points on rays (count, free) from the state of a certified point."""
+        space, free = self.space, self.space.free
+        length = np.linalg.norm(np.linalg.solve(self.shape, directions.T), axis=0)
+        directions = directions / length[:, None]
+        start = np.append(0.0, anchor[free:])
+        batch = Batch(
+            space.matrix[:, free:],
+            space.offset - space.matrix[:, :free].dot(anchor[:free]),
+            space.noisy,
+            self._risk,
+            np.tile(np.eye(1, len(start)), (len(directions), 1)),
+            start,
+            directions.dot(space.matrix[:, :free].T),
+        )
+        answers = self._solve(batch)
+        states = anchor[:free] + answers[:, :1] * directions[: len(answers)]
+        return self._pull_in(np.hstack([states, answers[:, 1:]]))
+
+    def chebyshev_anchor(self) -> Array:
+        """The point whose state has the largest ball around it inside the first tube set."""
+        space, rows = self.space, self.space.rows
+        n = rows.problem.state_size
+        step, is_input, _ = rows.labels[space.kept].T
+        span = np.linalg.qr(space.basis[:n, : space.free])[0]
+        reach = np.linalg.norm(rows.matrix[space.kept, :n].dot(span), axis=1) / space.unit
+        reach[(step != rows.step) | (is_input == 1)] = 0.0
+        if not reach.any():
+            return self.centre
+        start = np.append(0.0, self.centre)
+        objective, lead = np.eye(1, len(start)), reach[None] / reach.max()
+        batch = Batch(space.matrix, space.offset, space.noisy, self._risk, objective, start, lead)
+        return self._pull_in(self._solve(batch)[:, 1:])[0]
+
+    def safest_anchor(self) -> Array:
+        """The point with the highest probability."""
+        y = None
+        if self._solver is not solve_fast:
+            y = linear_program.safest_point(self.space, self._risk)
+        if y is None:
+            y = safest_point(self.space, self._risk, self.stop)
+        return self._pull_in(y[None])[0]
+
+    def given_anchor(self, state: Array) -> Array | None:
+        """The safest point with this state, or None if the state is not in the set."""
+        space, free = self.space, self.space.free
+        n = len(state)
+        head = np.linalg.lstsq(space.basis[:n, :free], state - space.origin[:n], rcond=None)[0]
+        y = np.append(head, self.centre[free:])
+        if not certified(space, y, self.level):
+            offset = space.offset - space.matrix[:, :free].dot(head)
+            plans = replace(space, matrix=space.matrix[:, free:], offset=offset)
+            y[free:] = safest_point(plans, self._risk, self.stop)
+        nudged = y + 1e-6 * (self.centre - y)
+        return y if certified(space, nudged, self.level) else None
+
+    def _solve(self, batch: Batch) -> Array:
+        """The answers, in slices that bound the memory; fewer if the stop fires."""
+        size = max(1, _BATCH_ENTRIES // (len(batch.start) ** 2 + 10 * len(batch.offset)))
+        answers: list[Array] = []
+        for first in range(0, len(batch.objective), size):
+            if answers and self.stop():
+                break
+            part = slice(first, first + size)
+            lead = None if batch.lead is None else batch.lead[part]
+            piece = replace(batch, objective=batch.objective[part], lead=lead)
+            answers.append(self._solver(piece, self.stop)[0])
+        return np.concatenate(answers)
+
+    def _pull_in(self, y: Array) -> Array:
+        """Move points towards the centre, no further than their certificates need."""
+        y = np.where(np.isfinite(y).all(axis=1, keepdims=True), y, self.centre)
+        away = y - self.centre
+        failing = np.flatnonzero(~certified(self.space, y, self.level))
+        for pull in _PULLS:
+            if not len(failing):
+                break
+            y[failing] = self.centre + (1 - pull) * away[failing]
+            failing = failing[~certified(self.space, y[failing], self.level)]
+        return y

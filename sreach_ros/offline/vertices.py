@@ -1,0 +1,154 @@
+"""Which boundary points to ask for: the paper's rays, or adaptive support points."""
+
+import numpy as np
+
+from sreach_ros.model.settings import Settings
+from sreach_ros.numerics import Array
+from sreach_ros.offline.region import Region
+from sreach_ros.sets.geometry import Frame, hull, hull_is_cheap
+
+
+def ray_points(region: Region, settings: Settings) -> tuple[Array, str]:
+    """The ends of the rays from each anchor, and a note if a given anchor was of no use."""
+    anchors, note = [], ""
+    if not isinstance(settings.anchor, str):
+        given = region.given_anchor(np.array(settings.anchor))
+        if given is None:
+            note = "the given anchor is outside this set, so the Chebyshev anchor was used"
+        else:
+            anchors.append(given)
+    if note or settings.anchor in ("chebyshev", "both"):
+        anchors.append(region.chebyshev_anchor())
+    if settings.anchor in ("max_probability", "both"):
+        anchors.append(region.safest_anchor())
+    directions = _ray_directions(region, settings)
+    if not len(directions):
+        return np.array(anchors), note
+    points = np.concatenate([region.rays(anchor, directions) for anchor in anchors])
+    return _spread_out(points, region, settings.vertices or len(points)), note
+
+
+def support_points(region: Region, settings: Settings) -> tuple[Array, float | None]:
+    """Support points, added where the inner hull is furthest from the outer bound.
+
+    Also returns the largest such gap, as a share of the set's width in that direction, where
+    a hull is cheap enough to tell.
+    """
+    free = region.space.free
+    most = settings.vertices or (32 if free <= 2 else max(256, 2 * free))
+    unshape = np.linalg.inv(region.shape)
+    axes = np.vstack([unshape, -unshape])
+    points = region.support(axes[:most])
+    directions = axes[: len(points)]
+    if free == 1:
+        return points, 0.0 if len(points) == 2 and not region.stop.fired else None
+    generator = np.random.default_rng(settings.seed)
+    gap = None
+    for _ in range(60):
+        kept = _distinct(points, region)
+        room = most - len(kept)
+        ranked = _open_facets(points[:, :free], directions) if hull_is_cheap(free, most) else None
+        if ranked is not None:
+            normals, gaps = ranked
+            gap = float(gaps.max())
+            normals = normals[gaps > max(settings.tolerance or 0.0, 2e-5)]
+            count = min(room, max(2 * free, len(kept) // 2))
+            fresh = _unlike(normals, points[kept, :free], count)
+        else:
+            count = min(room, max(2 * free, len(kept)), 4 * most - len(points))
+            fresh = generator.standard_normal((max(count, 0), free)).dot(unshape)
+            fresh = _widening(points[kept, :free], fresh) if len(kept) > 4 * free else fresh
+        if not len(fresh) or region.stop():
+            break
+        found = region.support(fresh)
+        points, directions = np.vstack([points, found]), np.vstack([directions, fresh[: len(found)]])
+    return points[_distinct(points, region)], None if region.stop.fired else gap
+
+
+def _ray_directions(region: Region, settings: Settings) -> Array:
+    space, free = region.space, region.space.free
+    to_state = space.basis[: space.rows.problem.state_size, :free]
+    if isinstance(settings.rays, tuple):
+        rays = np.array(settings.rays).T
+        directions = np.linalg.lstsq(to_state, rays, rcond=None)[0]
+        along = np.linalg.norm(to_state.dot(directions), axis=0)
+        return directions.T[along > 1e-9 * np.linalg.norm(rays, axis=0)]
+    count = settings.rays or 0
+    if free == 2:
+        angles = 2 * np.pi * np.arange(count) / count
+        triangle = np.linalg.qr(to_state)[1]
+        triangle *= np.sign(np.diag(triangle))[:, None]
+        return np.linalg.solve(triangle, np.array([np.cos(angles), np.sin(angles)])).T
+    extra = 0 if free == 1 else max(count - 2 * free, 0)
+    scattered = np.random.default_rng(settings.seed).standard_normal((extra, free))
+    return np.vstack([np.eye(free), -np.eye(free), scattered])[:count].dot(region.shape)
+
+
+def _whitened(points: Array, region: Region) -> Array:
+    return np.linalg.solve(region.shape, points[:, : region.space.free].T).T
+
+
+def _distinct(points: Array, region: Region) -> Array:
+    """The indices of the points, without those that repeat an earlier one or are no corner."""
+    states = _whitened(points, region)
+    kept = np.sort(np.unique(np.round(states * 1e4) + 0.0, axis=0, return_index=True)[1])
+    if hull_is_cheap(region.space.free, len(kept)) and (inner := hull(states[kept])) is not None:
+        return kept[np.sort(inner.vertices)]
+    return kept
+
+
+def _spread_out(points: Array, region: Region, most: int) -> Array:
+    """At most this many of the points, each the furthest from those chosen before."""
+    if len(points) <= most:
+        return points
+    states = _whitened(points, region)
+    distance, chosen = np.linalg.norm(states - states.mean(axis=0), axis=1), []
+    for index in range(most):
+        chosen.append(int(distance.argmax()))
+        latest = np.linalg.norm(states - states[chosen[-1]], axis=1)
+        distance = np.minimum(distance, latest) if index else latest
+    return points[sorted(set(chosen))]
+
+
+def _open_facets(states: Array, directions: Array) -> tuple[Array, Array] | None:
+    """The inner hull's normals, the most promising first, and their gaps to the outer bound."""
+    frame = Frame.around(states)
+    if frame.dimension < states.shape[1] or (inner := hull(frame.local(states))) is None:
+        return None
+    local = inner.points
+    outward = directions.dot(frame.axes.T)
+    heights = outward.dot(local.T).max(axis=1)
+    polar = hull(outward / heights[:, None])
+    if polar is None or polar.equations[:, -1].max() > -1e-9:
+        return None
+    corners = polar.equations[:, :-1] / -polar.equations[:, -1:]
+    normals = inner.equations[:, :-1]
+    blocks = np.array_split(normals, 1 + len(normals) * len(corners) // 2_000_000)
+    outer = np.concatenate([block.dot(corners.T).max(axis=1) for block in blocks])
+    opposite = np.concatenate([block.dot(local.T).min(axis=1) for block in blocks])
+    gaps = np.maximum(outer + inner.equations[:, -1], 0.0)
+    areas = np.abs(np.linalg.det(local[inner.simplices]) / inner.equations[:, -1])
+    order = np.argsort(-gaps * areas, kind="stable")
+    return normals[order].dot(frame.inverse.T), (gaps / (outer - opposite))[order]
+
+
+def _unlike(normals: Array, states: Array, count: int) -> Array:
+    """The first normals, passing over those so like an earlier one that they would meet it."""
+    normals = normals[: 4 * max(count, 0)]
+    local = normals.dot((states - states.mean(axis=0)).T)
+    local /= np.linalg.norm(local, axis=1, keepdims=True)
+    spacing = len(states) ** (-1 / (states.shape[1] - 1)) * (0.02 if states.shape[1] == 2 else 0.5)
+    chosen: list[int] = []
+    for index in range(len(normals)):
+        if len(chosen) < count and not (local[chosen].dot(local[index]) > np.cos(spacing)).any():
+            chosen.append(index)
+    return normals[chosen]
+
+
+def _widening(states: Array, directions: Array) -> Array:
+    """Random directions, whitened by the spread of the points found so far."""
+    frame = Frame.around(states)
+    if frame.dimension < states.shape[1]:
+        return directions
+    left, _, right = np.linalg.svd(directions, full_matrices=False)
+    return left.dot(right).dot(frame.inverse.T)

@@ -1,0 +1,50 @@
+"""The blend of the vertex controllers at one step."""
+
+import numpy as np
+
+from sreach_ros.bounds.rows import Rows
+from sreach_ros.numerics import Array
+from sreach_ros.online.weights import weight_finder
+from sreach_ros.sets.polytope import ReachPolytope
+from sreach_ros.sets.rules import Rule
+
+
+class Blend:
+    """Gives a state the blended plan of the vertices around it, and that plan's guarantee."""
+
+    def __init__(self, rows: Rows, polytopes: list[ReachPolytope], rule: Rule) -> None:
+        """`polytopes` hold at least one vertex between them."""
+        problem = rows.problem
+        self._rows, self._rule, self._n = rows, rule, problem.state_size
+        self._points = np.vstack([polytope.points for polytope in polytopes])
+        # From the plans themselves, so that a wrong stored figure can never be passed on.
+        probabilities = 1 - rows.risk(self._points)
+        self._heights = rule.height(np.maximum(probabilities, 1e-300))
+        self._weights = weight_finder(self._points[:, : self._n], self._heights)
+        self._lower, self._upper = (
+            np.concatenate([np.full(self._n, side), np.tile(bound, problem.horizon - rows.step)])
+            for side, bound in zip((-np.inf, np.inf), problem.input_set.stated_bounds, strict=True)
+        )
+        # No row's density exceeds 0.4, so this bounds the probability lost per unit moved.
+        self._sensitivity = 0.4 * np.abs(rows.matrix[: rows.noisy]).sum(axis=0)
+        self._rounding = 0.4 * float(
+            rows.allowance(np.abs(self._points).max(axis=0))[: rows.noisy].sum()
+        )
+
+    def __call__(self, state: Array) -> tuple[Array, float]:
+        """The state followed by its plan, and a lower bound on the plan's probability.
+
+        The bound is the better of Boole's, computed for this very state and plan, and the
+        concavity bound of the blend, less whatever the state's distance from it could cost.
+        """
+        used, weights = self._weights(state)
+        blended = weights.dot(self._points.take(used, axis=0))
+        point = np.minimum(np.maximum(blended, self._lower), self._upper)
+        point[: self._n] = state
+        risk, holds = self._rows.certify(point)
+        if not holds:
+            return point, 0.0
+        concave = float(self._rule.probability(weights.dot(self._heights.take(used))))
+        if concave > 1 - risk:
+            concave -= float(self._sensitivity.dot(np.abs(point - blended))) + self._rounding
+        return point, concave if concave > 1 - risk else 1 - risk

@@ -1,0 +1,113 @@
+"""The verdict on a state: the blend first, and a direct solve when that falls short."""
+
+import math
+import operator
+from collections.abc import Sequence
+
+import numpy as np
+
+from sreach_ros.bounds.rows import Rows, build_rows
+from sreach_ros.errors import SreachError
+from sreach_ros.numerics import Array
+from sreach_ros.online.blend import Blend
+from sreach_ros.online.verdict import Verdict, refusal
+from sreach_ros.sets.reach_sets import ReachSets
+from sreach_ros.sets.rules import find_rule
+from sreach_ros.solver.margin import safest_point
+from sreach_ros.solver.space import build_space
+from sreach_ros.stop import Stop
+
+
+class Monitor:
+    """Judges states against a problem's sets. Use one monitor for each thread.
+
+    `rule` is "probit" (the default) or "log". `deadline` is the time, in seconds, that the
+    direct solve may take; 0 leaves the blend alone to answer.
+    """
+
+    def __init__(self, sets: ReachSets, rule: str | None = None, deadline: float = 1.0) -> None:
+        if not deadline >= 0:
+            raise SreachError(f"deadline: expected 0 or more seconds, found {deadline}")
+        self.sets, self.deadline = sets, deadline
+        self._rule = find_rule(rule)
+        self._horizon, self._n = sets.problem.horizon, sets.problem.state_size
+        self._m = sets.problem.input_size
+        self._steps: dict[int, tuple[Rows, Blend | None]] = {}
+        for step in sorted({polytope.step for polytope in sets.polytopes}):
+            self._prepare(step)
+
+    def query(self, state: Sequence[float] | Array, risk: float, step: int = 0) -> Verdict:
+        """Whether a plan keeps this state in the tube with probability 1 - risk, and which.
+
+        Bad arguments give "not certified" with the reason, never an exception.
+        """
+        try:
+            values = np.asarray(state, dtype=float).ravel()
+        except (TypeError, ValueError, OverflowError):
+            return refusal("bad_state", "the state is not a list of numbers")
+        if len(values) != self._n:
+            return refusal("bad_state", f"the state has {len(values)} values; expected {self._n}")
+        if not sum(map(abs, values.tolist())) < 1e100:
+            return refusal("bad_state", "the state has a value that is NaN, infinite or absurd")
+        try:
+            allowed = float(risk)
+        except (TypeError, ValueError, OverflowError):
+            allowed = math.nan
+        if not 0 < allowed < 1:
+            return refusal("bad_risk", f"the risk must lie between 0 and 1, found {risk!r}")
+        try:
+            index = operator.index(step)
+        except TypeError:
+            index = -1
+        if not 0 <= index < self._horizon:
+            return refusal("bad_step", f"the step must be 0 to {self._horizon - 1}, found {step!r}")
+        rows, blend = self._steps.get(index) or self._prepare(index)
+        point, probability = blend(values) if blend else (None, 0.0)
+        # A probability of 1 in floating point vouches for no risk below its resolution.
+        if point is not None and probability >= 1 - allowed and allowed >= 1e-15:
+            return self._certified(rows, point, probability, "blend")
+        return self._beyond_blend(rows, values, allowed, point, probability)
+
+    def _prepare(self, step: int) -> tuple[Rows, Blend | None]:
+        rows = build_rows(self.sets.problem, step)
+        polytopes = [polytope for polytope in self.sets.stored(step) if not polytope.is_empty]
+        self._steps[step] = rows, Blend(rows, polytopes, self._rule) if polytopes else None
+        return self._steps[step]
+
+    def _plan(self, rows: Rows, point: Array) -> Array:
+        return point[self._n :].reshape(self._horizon - rows.step, self._m)
+
+    def _certified(self, rows: Rows, point: Array, probability: float, path: str) -> Verdict:
+        reason = "certified by the blend" if path == "blend" else "certified by a direct solve"
+        return Verdict(True, probability, self._plan(rows, point), reason, "certified", path)
+
+    def _beyond_blend(
+        self, rows: Rows, state: Array, risk: float, point: Array | None, probability: float
+    ) -> Verdict:
+        problem, stop = self.sets.problem, Stop(self.deadline)
+        here = problem.tube[rows.step]
+        if not here.contains(state):
+            row = int(np.argmax((here.A.dot(state) - here.b) / np.linalg.norm(here.A, axis=1)))
+            broken = here.describe_row(row, problem.state_names)
+            reason = f"the state is outside the tube: it breaks {broken} at step {rows.step}"
+            return refusal("outside_tube", reason)
+        path = "blend"
+        if self.deadline > 0:
+            space = build_space(rows, state)
+            y = safest_point(space, risk, stop) if space.feasible else np.zeros(space.basis.shape[1])
+            solved = space.points(y)
+            solved[: self._n] = state
+            bound = float(rows.risk(solved))
+            if stop():
+                return refusal("deadline", f"the direct solve took over {self.deadline:g} s")
+            if bound <= risk:
+                return self._certified(rows, solved, 1 - bound, "direct")
+            if point is None or 1 - bound >= probability:
+                point, probability, path = solved, 1 - bound, "direct"
+        if point is None:
+            return refusal("too_risky", f"no state is stored for step {rows.step}")
+        reason = (
+            f"the best probability found is {probability:.6g}, short of {1 - risk:.12g}; "
+            f"{rows.explain(point)}"
+        )
+        return Verdict(False, probability, None, reason, "too_risky", path, self._plan(rows, point))

@@ -1,0 +1,124 @@
+"""Which vertices to blend for a state, and how much of each.
+
+Each vertex is lifted to (state, height of its probability). The best weights for a state are
+those of the highest point above it in the hull of the lifted vertices. The weights returned
+are never negative and sum to 1, but for a state outside the sets they blend another state:
+the monitor checks what they give.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from sreach_ros.numerics import Array
+from sreach_ros.sets.geometry import Frame, hull, hull_is_cheap
+
+_INSIDE = -1e-9
+
+
+def weight_finder(vertices: Array, heights: Array) -> "FacetLookup | WeightProgram | OnePoint":
+    """The quickest of the three that suits these vertices."""
+    frame = Frame.around(vertices)
+    if frame.dimension == 0:
+        return OnePoint(heights)
+    local = frame.local(vertices)
+    if hull_is_cheap(frame.dimension, len(vertices)):
+        # A slight dome breaks ties between coplanar facets; a point below closes the hull.
+        domed = heights - 1e-8 * np.square(local).sum(axis=1)
+        below = np.append(np.zeros(frame.dimension), domed.min() - 1)
+        lifted = hull(np.vstack([np.column_stack([local, domed]), below]))
+        if lifted is not None:
+            on_top = (lifted.equations[:, -2] > 0) & (lifted.simplices < len(local)).all(axis=1)
+            simplices = lifted.simplices[on_top]
+            edges = local[simplices[:, 1:]] - local[simplices[:, :1]]
+            simplices = simplices[np.abs(np.linalg.det(edges)) > 1e-13]
+            if len(simplices):
+                return FacetLookup(frame, local, domed, simplices)
+    return WeightProgram(frame, local, heights)
+
+
+class OnePoint:
+    """Vertices that all lie at one state."""
+
+    def __init__(self, heights: Array) -> None:
+        self._best = np.array([heights.argmax()])
+
+    def __call__(self, state: Array) -> tuple[Array, Array]:
+        return self._best, np.ones(1)
+
+
+class FacetLookup:
+    """The upper facets of the lifted hull: the lowest plane over a state holds its simplex."""
+
+    def __init__(self, frame: Frame, local: Array, heights: Array, simplices: Array) -> None:
+        self._centre, self._simplices = frame.centre, simplices
+        corners = np.column_stack([local, np.ones(len(local))])[simplices]
+        barycentric = np.linalg.inv(corners.transpose(0, 2, 1))
+        self._linear = np.ascontiguousarray(barycentric[:, :, :-1] @ frame.inverse.T)
+        self._constant = np.ascontiguousarray(barycentric[:, :, -1])
+        self._slopes = np.ascontiguousarray(np.einsum("fv,fvn->nf", heights[simplices], self._linear))
+        self._levels = np.einsum("fv,fv->f", heights[simplices], self._constant)
+
+    def __call__(self, state: Array) -> tuple[Array, Array]:
+        shift = state - self._centre
+        facet = (shift.dot(self._slopes) + self._levels).argmin()
+        weights = self._linear[facet].dot(shift) + self._constant[facet]
+        least = min(weights.tolist())
+        if least < _INSIDE:  # a tie, or a state outside: take the simplex that misses least
+            every = self._linear.reshape(-1, len(shift)).dot(shift).reshape(self._constant.shape)
+            every += self._constant
+            facet = np.minimum(every, 0.0).dot(np.ones(len(weights))).argmax()
+            weights = every[facet]
+        if least < 0:
+            weights = np.maximum(weights, 0.0)
+        return self._simplices[facet], weights / sum(weights.tolist())
+
+
+class WeightProgram:
+    """The weights by a warm-started OSQP, where the hull would have too many facets."""
+
+    def __init__(self, frame: Frame, local: Array, heights: Array) -> None:
+        import osqp
+        from scipy import sparse
+
+        count = len(local)
+        self._frame = frame
+        self._equations = np.vstack([local.T, np.ones(count)])
+        self._lower = np.concatenate([np.zeros(frame.dimension), [1.0], np.zeros(count)])
+        self._upper = np.concatenate([np.zeros(frame.dimension), [1.0], np.full(count, np.inf)])
+        self._solver: Any = osqp.OSQP()
+        self._solver.setup(
+            P=sparse.csc_matrix(1e-3 * sparse.identity(count)),
+            q=(heights.max() - heights) / max(float(np.ptp(heights)), 1e-3),
+            A=sparse.csc_matrix(sparse.vstack([self._equations, sparse.identity(count)])),
+            l=self._lower,
+            u=self._upper,
+            eps_abs=1e-7,
+            eps_rel=1e-7,
+            max_iter=4000,
+            verbose=False,
+        )
+        self._count = count
+
+    def __call__(self, state: Array) -> tuple[Array, Array]:
+        target = np.append(np.clip(self._frame.local(state), -1e6, 1e6), 1.0)
+        self._lower[: len(target)] = self._upper[: len(target)] = target
+        self._solver.update(l=self._lower, u=self._upper)
+        found = np.array(self._solve().x, dtype=float)
+        if not np.abs(found).max() < 2:  # infeasible: start afresh next time
+            self._solver.warm_start(x=np.zeros(self._count), y=np.zeros(len(self._lower)))
+            found = np.ones(self._count)
+        used = np.flatnonzero(found >= 1e-6 * found.max())
+        equations, weights = self._equations[:, used], found[used]
+        # What OSQP leaves of the residual is spread over the weights, by their size.
+        miss = target - equations.dot(weights)
+        shares = np.linalg.lstsq(equations * weights, miss, rcond=None)[0]
+        weights = np.maximum(weights * (1 + shares), 1e-300)
+        return used, weights / weights.sum()
+
+    def _solve(self) -> Any:
+        import warnings
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PendingDeprecationWarning)
+            return self._solver.solve()

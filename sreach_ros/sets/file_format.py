@@ -1,0 +1,113 @@
+"""The sets file: versioned JSON that holds its problem. docs/api.md gives the layout."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from sreach_ros.bounds.rows import Rows, build_rows
+from sreach_ros.errors import SetsError
+from sreach_ros.model.fields import Field, Origin
+from sreach_ros.model.problem import Problem
+from sreach_ros.model.reader import read_problem
+from sreach_ros.sets.polytope import ReachPolytope
+
+FORMAT = "sreach_ros.sets"
+VERSION = 1
+
+Contents = tuple[Problem, tuple[ReachPolytope, ...]]
+
+
+def checksum(document: dict[str, Any]) -> str:
+    """The SHA-256 of everything but the checksum itself, whatever the spacing and key order."""
+    body = {key: value for key, value in document.items() if key != "checksum"}
+    text = json.dumps(body, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def encode(problem: Problem, polytopes: tuple[ReachPolytope, ...]) -> str:
+    """The file's text."""
+    entries = [
+        {
+            "level": polytope.level,
+            "step": polytope.step,
+            "complete": polytope.complete,
+            "note": polytope.note,
+            "gap": polytope.gap,
+            "best_probability": polytope.best_probability,
+            "vertices": polytope.vertices.tolist(),
+            "inputs": polytope.inputs.tolist(),
+            "probabilities": polytope.probabilities.tolist(),
+        }
+        for polytope in polytopes
+    ]
+    body = {"format": FORMAT, "version": VERSION, "problem": problem.to_mapping(), "sets": entries}
+    return json.dumps({**body, "checksum": checksum(body)}, allow_nan=False) + "\n"
+
+
+def decode(text: str, name: str) -> Contents:
+    """The checked contents of a file's text."""
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as cause:
+        raise SetsError(f"{name}: is cut short, or is not a JSON sets file: {cause}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise SetsError(f"{name}: is not a sets file; make one with `sreach precompute`")
+    if document.get("version") != VERSION:
+        raise SetsError(
+            f"{name}: has format version {document.get('version')!r}, and this release reads "
+            f"version {VERSION}; a newer file needs a newer sreach_ros"
+        )
+    try:
+        if document.get("checksum") != checksum(document):
+            raise SetsError("the checksum does not match: the file was edited or damaged")
+        return _contents(document)
+    except SetsError as cause:
+        raise SetsError(f"{name}: {cause}") from None
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as cause:
+        raise SetsError(f"{name}: is malformed: {cause}") from None
+
+
+def _contents(document: dict[str, Any]) -> Contents:
+    problem = read_problem(Field(document["problem"], Origin()), simplify=False)
+    steps = range(problem.horizon if problem.settings.steps == "all" else 1)
+    expected = [(step, level) for step in steps for level in problem.settings.levels]
+    if [(entry["step"], entry["level"]) for entry in document["sets"]] != expected:
+        raise SetsError("the sets do not match the steps and levels of its problem")
+    entries, polytopes = iter(document["sets"]), []
+    for step in steps:
+        rows = build_rows(problem, step)
+        polytopes += [_polytope(next(entries), rows) for _ in problem.settings.levels]
+    return problem, tuple(polytopes)
+
+
+def _polytope(entry: dict[str, Any], rows: Rows) -> ReachPolytope:
+    problem, count = rows.problem, len(entry["probabilities"])
+    plan_shape = (count, problem.horizon - rows.step, problem.input_size)
+    polytope = ReachPolytope(
+        level=entry["level"],
+        step=rows.step,
+        vertices=np.array(entry["vertices"], dtype=float).reshape(count, problem.state_size),
+        inputs=np.array(entry["inputs"], dtype=float).reshape(plan_shape),
+        probabilities=np.array(entry["probabilities"], dtype=float).reshape(count),
+        complete=bool(entry["complete"]),
+        note=str(entry["note"]),
+        gap=None if entry["gap"] is None else float(entry["gap"]),
+        best_probability=(
+            None if entry["best_probability"] is None else float(entry["best_probability"])
+        ),
+    )
+    with np.errstate(all="ignore"):
+        risk = rows.risk(polytope.points)
+        # Another machine may round the same sums differently, by less than their allowance.
+        blur = rows.allowance(polytope.points)[:, : rows.noisy].max(axis=1, initial=0.0)
+        highest = 1 - risk * (1 - np.minimum(1e-10 + blur, 1e-4)) + 3e-16
+    claimed = polytope.probabilities
+    sound = (risk < 1) & (polytope.level <= claimed) & (claimed <= np.minimum(highest, 1.0))
+    for index in np.flatnonzero(~(sound & np.isfinite(polytope.points).all(axis=1))):
+        raise SetsError(
+            f"vertex {index} of level {polytope.level}, step {rows.step}, fails its certificate: "
+            f"it claims {claimed[index]:.9g}, and its plan gives {1 - risk[index]:.9g}"
+        )
+    return polytope

@@ -1,0 +1,88 @@
+"""The paper's formulation in CVXPY: risk allocation with a piecewise-affine normal quantile.
+
+Each noisy row gets a share of the risk, and its slack must lie above chords of the quantile of
+that share. The chords are conservative, by at most `_ACCURACY` standard deviations.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from sreach_ros.bounds.rows import convex_tail, convex_tail_slope
+from sreach_ros.numerics import Array
+from sreach_ros.solver.program import Batch
+from sreach_ros.solver.space import Space
+from sreach_ros.stop import Stop
+
+_ACCURACY = 1e-3
+
+
+def solve(batch: Batch, stop: Stop, solver: str = "CLARABEL") -> tuple[Array, Array]:
+    """Each program's optimum, through one parametrised problem, and which ones failed."""
+    cp = _cvxpy()
+    count, size = batch.objective.shape
+    y, objective, lead = cp.Variable(size), cp.Parameter(size), cp.Parameter(len(batch.offset))
+    slack = batch.offset
+    if batch.lead is not None:
+        slack = slack - lead * y[0]
+    if batch.matrix.shape[1]:
+        slack = slack - batch.matrix @ y[size - batch.matrix.shape[1] :]
+    constraints, _ = allocation(slack, batch.noisy, batch.risk)
+    program = cp.Problem(cp.Maximize(objective @ y), constraints)
+    answers, failed = np.tile(batch.start, (count, 1)), np.ones(count, dtype=bool)
+    for index in range(count):
+        objective.value = batch.objective[index]
+        if batch.lead is not None:
+            lead.value = batch.lead[index]
+        if _solved(program, solver):
+            answers[index], failed[index] = y.value, False
+        if stop():
+            break
+    return answers, failed
+
+
+def safest_point(space: Space, risk: float) -> Array | None:
+    """The point of least risk, if that is at most `risk`."""
+    if not space.noisy or not space.matrix.shape[1]:
+        return None
+    cp = _cvxpy()
+    y = cp.Variable(space.matrix.shape[1])
+    constraints, total = allocation(space.offset - space.matrix @ y, space.noisy, risk)
+    return y.value if _solved(cp.Problem(cp.Minimize(total), constraints), "CLARABEL") else None
+
+
+def _cvxpy() -> Any:
+    import cvxpy  # slow to import, and the online half never needs it
+
+    return cvxpy
+
+
+def _solved(program: Any, solver: str) -> bool:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # every answer is certified afterwards
+            program.solve(solver=solver if solver in _cvxpy().installed_solvers() else None)
+    except _cvxpy().SolverError:
+        return False
+    return program.status in ("optimal", "optimal_inaccurate")
+
+
+def allocation(slack: Any, noisy: int, risk: float) -> tuple[list[Any], Any]:
+    """The constraints on the slacks, and the share of the risk that they use."""
+    constraints = [slack[noisy:] >= 0] if noisy < slack.shape[0] else []
+    if not noisy:
+        return constraints, 0.0
+    cp = _cvxpy()
+    knots = [float(-ndtri(risk) if risk <= 0.5 else (0.5 - risk) / convex_tail_slope(np.zeros(())))]
+    while convex_tail(np.array(knots[-1])) > _ACCURACY * risk / noisy:
+        knots.append(knots[-1] + np.sqrt(8 * _ACCURACY / max(knots[-1], 0.3)))
+    shares = convex_tail(np.array(knots)) / risk
+    slopes = np.diff(shares) / np.diff(knots)
+    share, z = cp.Variable(noisy), cp.Variable(noisy)
+    constraints += [z == slack[:noisy], share >= shares[-1], cp.sum(share) <= 1]
+    each_row = np.repeat(np.arange(noisy), len(slopes))
+    intercepts = np.tile(shares[:-1] - slopes * knots[:-1], noisy)
+    chords = intercepts + cp.multiply(np.tile(slopes, noisy), z[each_row])
+    return [*constraints, share[each_row] >= chords], cp.sum(share)

@@ -1,0 +1,70 @@
+"""Finding a first certified point, and the safest one.
+
+Both maximise a margin t such that the risk would still be met with every noisy slack smaller
+by t. That program is feasible from any start, however hopeless the state.
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from sreach_ros.bounds.rows import convex_tail
+from sreach_ros.numerics import Array
+from sreach_ros.solver.interior_point import MOST_ITERATIONS, InteriorPoint
+from sreach_ros.solver.program import Batch
+from sreach_ros.solver.space import Space
+from sreach_ros.stop import Stop
+
+_LEAST_RISK = 1e-13
+
+
+def risk_at(space: Space, y: Array) -> float:
+    """The solver's convex bound on the risk at y."""
+    return float(convex_tail((space.offset - space.matrix.dot(y))[: space.noisy]).sum())
+
+
+def central_point(space: Space, risk: float, stop: Stop) -> Array:
+    """A point well inside the set at this risk; if there is none, the closest attempt."""
+    return _search(space, risk, stop, to_optimum=False)
+
+
+def safest_point(space: Space, risk: float, stop: Stop) -> Array:
+    """The point of least risk. `risk` is only a first guess."""
+    return _search(space, risk, stop, to_optimum=True)
+
+
+def _search(space: Space, risk: float, stop: Stop, to_optimum: bool) -> Array:
+    size = space.matrix.shape[1]
+    best = np.zeros(size)
+    if not size or not space.noisy:
+        return best
+    risk = max(risk, _LEAST_RISK)
+    least = risk_at(space, best)
+    margin = space.offset[: space.noisy].min() + ndtri(risk / (2 * space.noisy))
+    margin -= 0.2 * abs(margin)
+    lead = (np.arange(len(space.offset)) < space.noisy).astype(float)[None]
+    start = np.append(margin, best)
+    method = InteriorPoint(
+        Batch(space.matrix, space.offset, space.noisy, risk, np.eye(1, size + 1), start, lead)
+    )
+    for _ in range(2 * MOST_ITERATIONS):
+        try:
+            with np.errstate(all="ignore"):
+                method.advance()
+        except np.linalg.LinAlgError:
+            break
+        margin, y, error = method.y[0, 0], method.y[0, 1:], method.error[0]
+        found = risk_at(space, y)
+        if not to_optimum and error < margin and found < risk:
+            return y
+        if found <= least:
+            best, least = y, found
+        if stop() or not error > 1e-7 or least < _LEAST_RISK:
+            break
+        wanted = min(max(found, _LEAST_RISK), 0.9)
+        if error < 1e-5 and (abs(margin) < 1e-3 or wanted == risk):
+            break
+        # At the least risk the best margin is zero, so aim at the risk just reached.
+        if to_optimum and error < 0.3 * abs(margin) and wanted != risk:
+            risk = wanted
+            method.set_risk(risk)
+    return best

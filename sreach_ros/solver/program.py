@@ -1,0 +1,23 @@
+"""The one form that every solve takes."""
+
+from dataclasses import dataclass
+
+from sreach_ros.numerics import Array
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Programs that share a matrix: maximise `objective @ y` in each.
+
+    With slack = offset - matrix @ y, the tails of the first `noisy` slacks sum to at most
+    `risk`, and the other slacks are not negative. With `lead`, y has one more entry, in front,
+    whose column differs from program to program: the length of a ray, a radius or a margin.
+    """
+
+    matrix: Array  # (rows, size)
+    offset: Array  # (rows,)
+    noisy: int
+    risk: float
+    objective: Array  # (programs, size), or size + 1 with a lead
+    start: Array  # (size,) or size + 1; it need not be feasible
+    lead: Array | None = None  # (programs, rows)

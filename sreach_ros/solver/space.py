@@ -1,0 +1,161 @@
+"""The variables that a solve works in: centred, scaled, and free of equalities."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sreach_ros.bounds.rows import Rows
+from sreach_ros.numerics import Array, null_space
+from sreach_ros.solver.interior_point import MOST_ITERATIONS, InteriorPoint
+from sreach_ros.solver.program import Batch
+
+_NEGLIGIBLE = 9.0  # standard deviations; the tail beyond is 1e-19
+_SHARP = 1e6  # a noisy row this many standard deviations across is a wall to the solver
+_FLAT = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """point = origin + basis @ y, with the rows as slack = offset - matrix @ y.
+
+    Only the first `free` entries of y move the state. Hard rows have unit length.
+    """
+
+    rows: Rows
+    origin: Array
+    basis: Array
+    free: int
+    matrix: Array
+    offset: Array
+    noisy: int
+    kept: Array  # which of `rows` each row here is
+    unit: Array  # what each was divided by
+    feasible: bool = True  # whether the hard rows can hold
+
+    def points(self, y: Array) -> Array:
+        """States followed by plans, with inputs that rounding put past a bound clipped."""
+        points = self.origin + y.dot(self.basis.T)
+        problem = self.rows.problem
+        if problem.input_size:
+            plans = points[..., problem.state_size :]
+            steps = plans.reshape(*plans.shape[:-1], -1, problem.input_size)
+            plans[...] = np.clip(steps, *problem.input_set.stated_bounds).reshape(plans.shape)
+        return points
+
+    def select(self, keep: Array) -> "Space":
+        """The same space with only the rows that a mask picks."""
+        return replace(
+            self,
+            matrix=self.matrix[keep],
+            offset=self.offset[keep],
+            noisy=int(keep[: self.noisy].sum()),
+            kept=self.kept[keep],
+            unit=self.unit[keep],
+        )
+
+
+def build_space(rows: Rows, fixed: Array, prune: bool = True) -> Space:
+    """The space of states that equal `fixed` where it is not NaN, and their plans.
+
+    If it is feasible, y = 0 lies strictly inside its hard rows. `prune` leaves out noisy rows
+    that no state or input within the stated bounds comes near.
+    """
+    problem, n = rows.problem, rows.problem.state_size
+    remaining = problem.horizon - rows.step
+    lower, upper = (
+        np.concatenate([np.where(np.isnan(fixed), state, fixed), np.tile(inputs, remaining)])
+        for state, inputs in zip(
+            problem.tube[rows.step].stated_bounds, problem.input_set.bounding_box, strict=True
+        )
+    )
+    boxed = np.isfinite(lower) & np.isfinite(upper)
+    lower, upper = np.where(boxed, lower, 0.0), np.where(boxed, upper, 0.0)
+    origin, scale = (lower + upper) / 2, np.abs(upper - lower) / 2
+    if not boxed.all():
+        origin[~boxed] = _middle(rows.matrix[:, ~boxed], rows.slack(origin))
+    slack = rows.slack(origin)
+    keep = np.ones(len(slack), dtype=bool)
+    if prune:
+        far = slack - np.abs(rows.matrix).dot(scale) > _NEGLIGIBLE
+        keep[: rows.noisy] = (~far | rows.matrix[:, ~boxed].any(axis=1))[: rows.noisy]
+    moving = np.flatnonzero(~boxed | (scale > 0))
+    free = int(np.sum(moving < n))
+    if free:
+        room = np.abs(slack) + (np.arange(len(slack)) < rows.noisy)
+        usable = room > 1e3 * rows.allowance(origin)
+        scale[moving[:free]] = _extent(rows.matrix[usable][:, moving[:free]], room[usable])
+    basis = np.diag(scale)[:, moving]
+    return _with_interior(_project(rows, origin, basis, free, np.flatnonzero(keep)))
+
+
+def _middle(matrix: Array, slack: Array) -> Array:
+    """A point among the rows, by least squares."""
+    length = np.linalg.norm(matrix, axis=1)
+    used = length > 0
+    normals = matrix[used] / length[used, None]
+    return np.linalg.lstsq(normals, slack[used] / length[used], rcond=None)[0]
+
+
+def _extent(matrix: Array, room: Array) -> Array:
+    """For each variable, the distance to the nearest row on its roomier side."""
+    rates = matrix / room[:, None]
+    up, down = rates.max(axis=0, initial=0.0), (-rates).max(axis=0, initial=0.0)
+    rate = np.where((up > 0) & (down > 0), np.minimum(up, down), np.maximum(up, down))
+    return 1 / np.where(rate > 0, rate, 1.0)
+
+
+def _project(rows: Rows, origin: Array, basis: Array, free: int, kept: Array) -> Space:
+    matrix, offset = rows.matrix[kept].dot(basis), rows.slack(origin)[kept]
+    length = np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
+    is_noisy = kept < rows.noisy
+    sharp = is_noisy & (length > _SHARP)
+    offset[sharp] -= _NEGLIGIBLE
+    is_noisy &= ~sharp
+    gross = np.abs(rows.matrix[kept]).dot(np.abs(basis).sum(axis=1))
+    constant = ~is_noisy & (length <= 1e-12 * gross)
+    feasible = bool((offset + rows.allowance(origin)[kept])[constant].min(initial=0.0) >= 0)
+    order = np.concatenate([np.flatnonzero(is_noisy), np.flatnonzero(~is_noisy & ~constant)])
+    unit = np.where(is_noisy, 1.0, length)[order]
+    matrix, offset = matrix[order] / unit[:, None], offset[order] / unit
+    noisy = int(is_noisy.sum())
+    return Space(rows, origin, basis, free, matrix, offset, noisy, kept[order], unit, feasible)
+
+
+def _with_interior(space: Space) -> Space:
+    """Move the origin inside the hard rows, eliminating those that only hold as equalities."""
+    while space.feasible and space.offset[space.noisy :].min(initial=1.0) < 1e-3:
+        matrix, offset = space.matrix[space.noisy :], space.offset[space.noisy :]
+        depth, y, tight = _deepest(matrix, offset)
+        if depth > _FLAT or depth < -_FLAT or not tight.any():
+            moved = space.origin + space.basis.dot(y)
+            offset = space.offset - space.matrix.dot(y)
+            return replace(space, origin=moved, offset=offset, feasible=depth > 0)
+        y = y + np.linalg.lstsq(matrix[tight], (offset - matrix.dot(y))[tight], rcond=_FLAT)[0]
+        within = null_space(matrix[tight])
+        plan_only = null_space(within[: space.free])
+        state_part = null_space(plan_only.T)
+        basis = space.basis.dot(within.dot(np.hstack([state_part, plan_only])))
+        free = state_part.shape[1]
+        basis[: space.rows.problem.state_size, free:] = 0.0
+        kept = np.delete(space.kept, space.noisy + np.flatnonzero(tight))
+        space = _project(space.rows, space.origin + space.basis.dot(y), basis, free, kept)
+    return space
+
+
+def _deepest(matrix: Array, offset: Array) -> tuple[float, Array, Array]:
+    """The largest smallest slack (up to 1), where it is, and the rows that hold it down."""
+    size = matrix.shape[1]
+    box = np.vstack([np.eye(size), -np.eye(size)]) / 1e4  # keeps unconstrained variables finite
+    start = np.append(min(offset.min(), 1.0) - 1, np.zeros(size))
+    all_offsets = np.concatenate([offset, np.ones(2 * size)])
+    lead = np.ones((1, len(all_offsets)))
+    method = InteriorPoint(
+        Batch(np.vstack([matrix, box]), all_offsets, 0, 0.5, np.eye(1, size + 1), start, lead)
+    )
+    for _ in range(MOST_ITERATIONS):
+        method.advance()
+        if method.error[0] < max(0.5 * abs(method.y[0, 0]), 0.01 * _FLAT):
+            break
+    y = method.y[0, 1:]
+    slack = offset - matrix.dot(y)
+    return float(slack.min()), y, (method.duals[0, : len(offset)] > 1e-5) & (slack < 1e-6)
