@@ -1,5 +1,6 @@
 """Stochastic reachability of a target tube: certified sets and inputs, with or without ROS."""
 
+from sreach_ros.bounds.evaluation import Evaluation, evaluate
 from sreach_ros.errors import ProblemError, SetsError, SreachError
 from sreach_ros.examples import example_path
 from sreach_ros.model.problem import Problem
@@ -13,6 +14,7 @@ from sreach_ros.sets.reach_sets import ReachSets, load_sets, sets_from_text
 __version__ = "0.1.0"
 
 __all__ = [
+    "Evaluation",
     "Monitor",
     "Problem",
     "ProblemError",
@@ -21,6 +23,7 @@ __all__ = [
     "SetsError",
     "SreachError",
     "Verdict",
+    "evaluate",
     "example_path",
     "load_problem",
     "load_sets",

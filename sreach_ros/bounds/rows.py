@@ -41,7 +41,34 @@ class Rows:
 
     @cached_property
     def _rounding(self) -> tuple[Array, Array]:
-        return ROUNDING * np.abs(self.matrix), ROUNDING * np.abs(self.offset)
+        matrix, offset = ROUNDING * np.abs(self.matrix), ROUNDING * np.abs(self.offset)
+        terms = np.count_nonzero(matrix, axis=1)
+        # A plain bound on a present state or an input is compared exactly.
+        plain = np.isinf(self.leeway) & (terms == 1) & (matrix.sum(axis=1) == ROUNDING)
+        matrix[plain], offset[plain] = 0.0, 0.0
+        # Sums that cancel near zero keep the rounding of the values that they came from.
+        mixed = np.flatnonzero((self.leeway > 0) & (terms > 1))
+        offset[mixed] += matrix[mixed].dot(np.minimum(self._sizes(), 1.0))
+        return matrix, offset
+
+    def _sizes(self) -> Array:
+        """How large each entry of a point can be, by its bounds."""
+        problem = self.problem
+        states = np.abs(problem.tube[self.step].stated_bounds).max(axis=0)
+        inputs = np.abs(problem.input_set.bounding_box).max(axis=0)
+        return np.append(states, np.tile(inputs, problem.horizon - self.step))
+
+    @cached_property
+    def noise(self) -> Array:
+        """The noisy rows' unit normals in the space of independent standard normal draws."""
+        problem, (steps, _, indices) = self.problem, self.labels[: self.noisy].T
+        normals, blocks = np.zeros((self.noisy, problem.state_size)), []
+        for k in reversed(range(self.step, problem.horizon)):
+            normals[steps == k + 1] = problem.tube[k + 1].A[indices[steps == k + 1]]
+            blocks.append(normals.dot(problem.F[k]).dot(problem.noise[k].factor))
+            normals = normals.dot(problem.A[k])
+        noise = np.hstack(blocks)
+        return noise / np.linalg.norm(noise, axis=1, keepdims=True)
 
     def allowance(self, points: Array) -> Array:
         """How far rounding can move each slack."""
@@ -65,35 +92,38 @@ class Rows:
         """Boole's upper bound on the risk of each point; 1 if a hard row fails or is NaN."""
         slack = self.safe_slack(points)
         total = ndtr(-slack[..., : self.noisy]).sum(axis=-1)
-        holds = slack[..., self.noisy :].min(axis=-1, initial=0.0) >= 0
-        return np.where(holds & (total < 1), total, 1.0)
+        return np.where(self.hard_rows_hold(slack) & (total < 1), total, 1.0)
+
+    def hard_rows_hold(self, slack: Array) -> Array:
+        """Whether these safe slacks meet every hard row."""
+        return slack[..., self.noisy :].min(axis=-1, initial=0.0) >= 0
 
     def certify(self, point: Array) -> tuple[float, bool]:
         """`risk` for one point, in less time, and whether the hard rows hold."""
         slack = self.safe_slack(point)
-        if not slack[self.noisy :].min(initial=0.0) >= 0:
+        if not self.hard_rows_hold(slack):
             return 1.0, False
         total = float(ndtr(-slack[: self.noisy]).sum())
         return (total if total < 1 else 1.0), True
 
-    def describe(self, row: int) -> str:
-        """A row in words, such as "position <= 1 at step 10"."""
-        step, is_input, index = self.labels[row].tolist()
-        problem = self.problem
-        if is_input:
-            return f"{problem.input_set.describe_row(index, problem.input_names)} at step {step}"
-        return f"{problem.tube[step].describe_row(index, problem.state_names)} at step {step}"
-
-    def explain(self, point: Array) -> str:
-        """Which step and constraint a point fails, or spends the most risk on."""
+    def limiting(self, point: Array) -> tuple[int | None, str | None, str]:
+        """The step and constraint that a point fails or spends the most risk on, and a phrase."""
         slack = self.safe_slack(point)
         broken = np.flatnonzero(~(slack[self.noisy :] >= 0))
-        if len(broken):
-            return f"{self.describe(self.noisy + int(broken[0]))} cannot be met"
-        if not self.noisy:
-            return "no constraint carries any risk"
-        row = int(np.argmin(slack[: self.noisy]))
-        return f"{self.describe(row)} uses the most risk ({ndtr(-slack[row]):.3g})"
+        if not len(broken) and not self.noisy:
+            return None, None, "no constraint carries any risk"
+        row = self.noisy + broken[0] if len(broken) else np.argmin(slack[: self.noisy])
+        step, is_input, index = self.labels[row].tolist()
+        if is_input:
+            constraint = self.problem.input_set.describe_row(index, self.problem.input_names)
+        else:
+            constraint = self.problem.tube[step].describe_row(index, self.problem.state_names)
+        fate = "is not met" if len(broken) else f"uses the most risk ({ndtr(-slack[row]):.3g})"
+        return step, constraint, f"{constraint} at step {step} {fate}"
+
+    def explain(self, point: Array) -> str:
+        """`limiting` in words alone."""
+        return self.limiting(point)[2]
 
 
 def build_rows(problem: Problem, step: int = 0) -> Rows:

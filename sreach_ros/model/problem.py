@@ -46,6 +46,11 @@ class Problem:
         """m, the number of inputs; 0 for an uncontrolled system."""
         return len(self.input_names)
 
+    @property
+    def stored_steps(self) -> range:
+        """The steps that get sets."""
+        return range(self.horizon if self.settings.steps == "all" else 1)
+
     def with_settings(self, **changes: Any) -> "Problem":
         """A copy with other `precompute` keys. None restores a key's default."""
         section = Field({**self.settings.to_mapping(), **changes}, Origin(), ("precompute",))

@@ -1,12 +1,15 @@
 """Algorithm 1, for every level and step that a problem asks for."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from sreach_ros.bounds.rows import Rows, build_rows
+from sreach_ros.bounds.rows import build_rows
 from sreach_ros.model.problem import Problem
-from sreach_ros.numerics import Array, null_space
+from sreach_ros.numerics import Array
+from sreach_ros.offline.boundedness import refuse_unbounded
+from sreach_ros.offline.exact import ExactRegion
 from sreach_ros.offline.region import Region, Solver, certified, risk_budget, solve_fast
 from sreach_ros.offline.vertices import ray_points, support_points
 from sreach_ros.sets.polytope import ReachPolytope
@@ -33,94 +36,101 @@ def compute_sets(problem: Problem, solver: Solver, stop: Stop) -> ReachSets:
     """`precompute`, with the solver for the vertices given outright."""
     settings = problem.settings
     fixed = np.array(settings.slice or [None] * problem.state_size, dtype=float)
-    steps = range(problem.horizon if settings.steps == "all" else 1)
+    jobs = len(problem.stored_steps) * len(settings.levels)
+    refine = settings.method == "exact"
     polytopes: list[ReachPolytope] = []
-    for step in steps:
+    for step in problem.stored_steps:
         rows = build_rows(problem, step)
-        _refuse_unbounded(rows, np.isnan(fixed))
+        refuse_unbounded(rows, np.isnan(fixed))
         space = build_space(rows, fixed, prune=solver is solve_fast)
         for level in settings.levels:
-            share = stop.share(len(steps) * len(settings.levels) - len(polytopes))
-            polytopes.append(_polytope(space, level, solver, share))
+            share = stop.share(jobs - len(polytopes))
+            before = polytopes[-len(settings.levels)] if step else None
+            like = None if before is None or before.is_empty else before.vertices
+            centre = _centre(space, level, share)
+            polytope = _boole_set(space, level, centre, solver, share, like)
+            if refine and space.feasible and space.noisy:
+                polytope = _exact_set(space, centre, polytope, share, like)
+            polytopes.append(polytope)
     return ReachSets(problem, tuple(polytopes))
 
 
-def _polytope(space: Space, level: float, solver: Solver, stop: Stop) -> ReachPolytope:
-    rows, settings = space.rows, space.rows.problem.settings
-    centre = np.zeros(space.basis.shape[1])
-    if space.feasible:
-        search = central_point if space.free else safest_point
-        centre = search(space, risk_budget(level), stop)
-        if not certified(space, centre, level):
-            centre = safest_point(space, risk_budget(level), stop)
-    if not certified(space, centre, level):
-        point = space.points(centre)
-        best = float(1 - rows.risk(point))
-        cause = "stopped before a state was found" if stop.fired else "no state reaches this level"
-        note = f"{cause}: the best probability found is {best:.6g}; {rows.explain(point)}"
-        nothing = np.zeros((0, len(point)))
-        return _stored(rows, level, nothing, not stop.fired, note, best=best)
-    y, note, gap = centre[None], "", None
-    if space.free and not stop():
-        region = Region(space, level, centre, solver, stop)
-        if settings.rays is None:
-            y, gap = support_points(region, settings)
-        else:
-            y, note = ray_points(region, settings)
-    return _stored(rows, level, space.points(y), not stop.fired, note, gap=gap)
+def _centre(space: Space, level: float, stop: Stop) -> Array:
+    """A point well inside the Boole set or, if there is none, the safest point."""
+    if not space.feasible:
+        return np.zeros(space.basis.shape[1])
+    if space.free:
+        centre = central_point(space, risk_budget(level), stop)
+        if certified(space, centre, level):
+            return centre
+    return safest_point(space, risk_budget(level), stop)
 
 
-def _stored(
-    rows: Rows,
-    level: float,
-    points: Array,
-    complete: bool,
-    note: str,
-    gap: float | None = None,
-    best: float | None = None,
+def _boole_set(
+    space: Space, level: float, centre: Array, solver: Solver, stop: Stop, like: Array | None
 ) -> ReachPolytope:
-    """The polytope of those points whose recomputed bound reaches the level."""
-    problem, probabilities = rows.problem, 1 - rows.risk(points)
-    points, probabilities = points[probabilities >= level], probabilities[probabilities >= level]
+    y, note, gap = centre[None], "", None
+    if space.free and certified(space, centre, level) and not stop():
+        y, note, gap = _outline(Region(space, level, centre, solver, stop), like)
+    probabilities = 1 - space.rows.risk(space.points(y))
+    return _polytope(space, level, y, probabilities, np.zeros(len(y), dtype=int), stop, note, gap)
+
+
+def _exact_set(
+    space: Space, centre: Array, boole: ReachPolytope, stop: Stop, like: Array | None
+) -> ReachPolytope:
+    """The set under the true probability, or Boole's set where that is the larger."""
+    if stop():
+        return replace(boole, complete=False)
+    region = ExactRegion(space, boole.level, centre, stop)
+    y, note, gap = centre[None], "", None
+    if space.free and region.holds(y)[0]:
+        y, note, gap = _outline(region, like)
+    exact = _polytope(space, boole.level, *region.certify(y), stop, note, gap)
+    if boole.is_empty:
+        return exact
+    smaller = (exact.dimension, exact.volume or 0) < (boole.dimension, boole.volume or 0)
+    return replace(boole, complete=exact.complete) if smaller else exact
+
+
+def _outline(region: Region, like: Array | None) -> tuple[Array, str, float | None]:
+    """The boundary points, a note for the user, and the gap that remains."""
+    settings = region.space.rows.problem.settings
+    if settings.rays is not None:
+        return *ray_points(region, settings), None
+    y, gap = support_points(region, settings, like)
+    return y, "", gap
+
+
+def _polytope(
+    space: Space,
+    level: float,
+    y: Array,
+    probabilities: Array,
+    draws: Array,
+    stop: Stop,
+    note: str,
+    gap: float | None,
+) -> ReachPolytope:
+    """The polytope of those points whose recomputed probability reaches the level."""
+    rows, points, best = space.rows, space.points(y), None
+    kept = probabilities >= level
+    if not kept.any():
+        best, gap = float(probabilities.max()), None
+        cause = "stopped before a state was found" if stop.fired else "no state reaches this level"
+        blame = rows.explain(points[probabilities.argmax()])
+        note = f"{cause}: the best probability found is {best:.6g}; {blame}"
+    problem, points = rows.problem, points[kept]
     shape = (len(points), problem.horizon - rows.step, problem.input_size)
-    vertices, plans = points[:, : problem.state_size], points[:, problem.state_size :]
     return ReachPolytope(
-        level, rows.step, vertices, plans.reshape(shape), probabilities, complete, note, gap, best
-    )
-
-
-def _refuse_unbounded(rows: Rows, free: Array) -> None:
-    """Raise if the state can move for ever in some direction without nearing any row."""
-    problem = rows.problem
-    lower, upper = problem.tube[rows.step].stated_bounds
-    loose = np.flatnonzero(free & ~(np.isfinite(lower) & np.isfinite(upper)))
-    if not len(loose):
-        return
-    from scipy.optimize import nnls
-
-    normals = rows.matrix[:, loose]
-    normals = normals[normals.any(axis=1)]
-    normals /= np.abs(normals).max(axis=1, keepdims=True)
-    unit = np.abs(normals).max(axis=0, initial=1e-100)
-    normals /= unit
-    unseen = null_space(normals) if len(normals) else np.eye(len(loose))
-    if unseen.size:
-        direction = unseen[:, 0]
-    else:
-        # The set is bounded exactly if positive weights make the normals cancel.
-        weights = 1 + nnls(normals.T, -normals.sum(axis=0), maxiter=30 * len(normals))[0]
-        direction = -weights.dot(normals)
-        if np.abs(direction).max() < 1e-9 * weights.max():
-            return
-    direction = direction / unit
-    direction /= np.abs(direction).max()
-    terms = ", ".join(
-        f"{problem.state_names[index]} {value:+.3g}"
-        for index, value in zip(loose, direction, strict=True)
-        if abs(value) > 1e-9
-    )
-    raise problem.origin.error(
-        ("tube",),
-        f"the reach set at step {rows.step} is unbounded in the direction ({terms}); "
-        "expected a tube, or a slice, that bounds every state",
+        level=level,
+        step=rows.step,
+        vertices=points[:, : problem.state_size],
+        inputs=points[:, problem.state_size :].reshape(shape),
+        probabilities=probabilities[kept],
+        draws=draws[kept],
+        complete=not stop.fired,
+        note=note,
+        gap=gap,
+        best_probability=best,
     )

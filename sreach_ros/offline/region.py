@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from sreach_ros.numerics import Array
 from sreach_ros.solver import interior_point, linear_program
@@ -23,9 +22,7 @@ def solve_fast(batch: Batch, stop: Stop) -> tuple[Array, Array]:
     """The interior-point method, with the linear program for what it stalls on."""
     answers, stalled = interior_point.solve(batch, stop)
     if stalled.any() and not stop():
-        lead = None if batch.lead is None else batch.lead[stalled]
-        rest = replace(batch, objective=batch.objective[stalled], lead=lead)
-        retried, failed = linear_program.solve(rest, stop)
+        retried, failed = linear_program.solve(batch.part(stalled), stop)
         mended = np.flatnonzero(stalled)[~failed]
         answers[mended], stalled[mended] = retried[~failed], False
     return answers, stalled
@@ -42,7 +39,7 @@ def risk_budget(level: float) -> float:
 
 
 class Region:
-    """The points y of a space that are certified at a level. Every one returned is."""
+    """The points y of a space that are in the set at a level. Every one returned is."""
 
     def __init__(
         self, space: Space, level: float, centre: Array, solver: Solver, stop: Stop
@@ -50,15 +47,16 @@ class Region:
         self.space, self.level, self.centre, self.stop = space, level, centre, stop
         self._solver, self._risk = solver, risk_budget(level)
         room = space.offset - space.matrix.dot(centre)
-        room[: space.noisy] += ndtri(self._risk) + 0.3
+        room[: space.noisy] -= interior_point.least_slack(self._risk)
         weighted = space.matrix / np.maximum(room, 1e-9)[:, None]
         gram = weighted.T.dot(weighted)
         gram.flat[:: len(gram) + 1] *= 1 + 1e-12
         gram.flat[:: len(gram) + 1] += 1e-30
         shape = np.linalg.inv(gram)[: space.free, : space.free]
         values, vectors = np.linalg.eigh(shape)
+        least = 1e-16 * values.max(initial=0.0)
         # Maps the unit ball to the shadow, on the states, of an ellipsoid inside the rows.
-        self.shape = (vectors * np.sqrt(np.maximum(values, 1e-16 * values[-1]))).dot(vectors.T)
+        self.shape = (vectors * np.sqrt(np.maximum(values, least))).dot(vectors.T)
 
     def support(self, directions: Array) -> Array:
         """The points furthest along directions (count, free)."""
@@ -67,7 +65,7 @@ class Region:
         length = np.linalg.norm(directions.dot(self.shape), axis=1, keepdims=True)
         objective[:, : space.free] = directions / length
         batch = Batch(space.matrix, space.offset, space.noisy, self._risk, objective, self.centre)
-        return self._pull_in(self._solve(batch))
+        return self._boundary(batch, lambda answers: answers)
 
     def rays(self, anchor: Array, directions: Array) -> Array:
         """The furthest points on rays (count, free) from the state of a certified point."""
@@ -84,9 +82,12 @@ class Region:
             start,
             directions.dot(space.matrix[:, :free].T),
         )
-        answers = self._solve(batch)
-        states = anchor[:free] + answers[:, :1] * directions[: len(answers)]
-        return self._pull_in(np.hstack([states, answers[:, 1:]]))
+
+        def to_y(answers: Array) -> Array:
+            states = anchor[:free] + answers[:, :1] * directions[: len(answers)]
+            return np.hstack([states, answers[:, 1:]])
+
+        return self._boundary(batch, to_y)
 
     def chebyshev_anchor(self) -> Array:
         """The point whose state has the largest ball around it inside the first tube set."""
@@ -101,16 +102,16 @@ class Region:
         start = np.append(0.0, self.centre)
         objective, lead = np.eye(1, len(start)), reach[None] / reach.max()
         batch = Batch(space.matrix, space.offset, space.noisy, self._risk, objective, start, lead)
-        return self._pull_in(self._solve(batch)[:, 1:])[0]
+        return self._boundary(batch, lambda answers: answers[:, 1:])[0]
 
     def safest_anchor(self) -> Array:
         """The point with the highest probability."""
         y = None
-        if self._solver is not solve_fast:
+        if self._solver is linear_program.solve:
             y = linear_program.safest_point(self.space, self._risk)
         if y is None:
             y = safest_point(self.space, self._risk, self.stop)
-        return self._pull_in(y[None])[0]
+        return self._pull_in(y[None], self.holds)[0]
 
     def given_anchor(self, state: Array) -> Array | None:
         """The safest point with this state, or None if the state is not in the set."""
@@ -123,7 +124,15 @@ class Region:
             plans = replace(space, matrix=space.matrix[:, free:], offset=offset)
             y[free:] = safest_point(plans, self._risk, self.stop)
         nudged = y + 1e-6 * (self.centre - y)
-        return y if certified(space, nudged, self.level) else None
+        return y if self.holds(nudged[None])[0] else None
+
+    def holds(self, y: Array) -> Array:
+        """Which points (count, size) belong to the set."""
+        return certified(self.space, y, self.level)
+
+    def _boundary(self, batch: Batch, to_y: Callable[[Array], Array]) -> Array:
+        """The points of the set that answer a batch, whose variables `to_y` maps to y."""
+        return self._pull_in(to_y(self._solve(batch)), self.holds)
 
     def _solve(self, batch: Batch) -> Array:
         """The answers, in slices that bound the memory; fewer if the stop fires."""
@@ -132,20 +141,17 @@ class Region:
         for first in range(0, len(batch.objective), size):
             if answers and self.stop():
                 break
-            part = slice(first, first + size)
-            lead = None if batch.lead is None else batch.lead[part]
-            piece = replace(batch, objective=batch.objective[part], lead=lead)
-            answers.append(self._solver(piece, self.stop)[0])
+            answers.append(self._solver(batch.part(slice(first, first + size)), self.stop)[0])
         return np.concatenate(answers)
 
-    def _pull_in(self, y: Array) -> Array:
+    def _pull_in(self, y: Array, holds: Callable[[Array], Array]) -> Array:
         """Move points towards the centre, no further than their certificates need."""
         y = np.where(np.isfinite(y).all(axis=1, keepdims=True), y, self.centre)
         away = y - self.centre
-        failing = np.flatnonzero(~certified(self.space, y, self.level))
+        failing = np.flatnonzero(~holds(y))
         for pull in _PULLS:
             if not len(failing):
                 break
             y[failing] = self.centre + (1 - pull) * away[failing]
-            failing = failing[~certified(self.space, y[failing], self.level)]
+            failing = failing[~holds(y[failing])]
         return y

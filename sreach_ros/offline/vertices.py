@@ -25,19 +25,24 @@ def ray_points(region: Region, settings: Settings) -> tuple[Array, str]:
     if not len(directions):
         return np.array(anchors), note
     points = np.concatenate([region.rays(anchor, directions) for anchor in anchors])
-    return _spread_out(points, region, settings.vertices or len(points)), note
+    return points[_spread_out(_whitened(points, region), settings.vertices or len(points))], note
 
 
-def support_points(region: Region, settings: Settings) -> tuple[Array, float | None]:
+def support_points(
+    region: Region, settings: Settings, like: Array | None = None
+) -> tuple[Array, float | None]:
     """Support points, added where the inner hull is furthest from the outer bound.
 
     Also returns the largest such gap, as a share of the set's width in that direction, where
-    a hull is cheap enough to tell.
+    a hull is cheap enough to tell. `like` holds the vertices of a similar set, such as the step
+    before: its facets give many good directions at once, which saves rounds of refinement.
     """
     free = region.space.free
     most = settings.vertices or (32 if free <= 2 else max(256, 2 * free))
     unshape = np.linalg.inv(region.shape)
     axes = np.vstack([unshape, -unshape])
+    if like is not None and free > 1 and settings.tolerance is None:
+        axes = np.vstack([axes, _facet_normals(region, like, 3 * most // 4 - len(axes))])
     points = region.support(axes[:most])
     directions = axes[: len(points)]
     if free == 1:
@@ -84,6 +89,19 @@ def _ray_directions(region: Region, settings: Settings) -> Array:
     return np.vstack([np.eye(free), -np.eye(free), scattered])[:count].dot(region.shape)
 
 
+def _facet_normals(region: Region, states: Array, count: int) -> Array:
+    """At most `count` normals of the hull of some states, spread over its facets."""
+    space, n = region.space, states.shape[1]
+    local = np.linalg.lstsq(space.basis[:n, : space.free], (states - space.origin[:n]).T, rcond=None)
+    outline = hull(local[0].T) if hull_is_cheap(space.free, len(states)) else None
+    if outline is None or count <= 0:
+        return np.zeros((0, space.free))
+    normals = outline.equations[:, :-1]
+    round_normals = normals.dot(region.shape)
+    round_normals /= np.linalg.norm(round_normals, axis=1, keepdims=True)
+    return normals[_spread_out(round_normals, count)]
+
+
 def _whitened(points: Array, region: Region) -> Array:
     return np.linalg.solve(region.shape, points[:, : region.space.free].T).T
 
@@ -97,17 +115,16 @@ def _distinct(points: Array, region: Region) -> Array:
     return kept
 
 
-def _spread_out(points: Array, region: Region, most: int) -> Array:
-    """At most this many of the points, each the furthest from those chosen before."""
-    if len(points) <= most:
-        return points
-    states = _whitened(points, region)
+def _spread_out(states: Array, most: int) -> Array:
+    """The indices of at most this many points, each the furthest from those chosen before."""
+    if len(states) <= most:
+        return np.arange(len(states))
     distance, chosen = np.linalg.norm(states - states.mean(axis=0), axis=1), []
     for index in range(most):
         chosen.append(int(distance.argmax()))
         latest = np.linalg.norm(states - states[chosen[-1]], axis=1)
         distance = np.minimum(distance, latest) if index else latest
-    return points[sorted(set(chosen))]
+    return np.unique(chosen)
 
 
 def _open_facets(states: Array, directions: Array) -> tuple[Array, Array] | None:

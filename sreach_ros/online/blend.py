@@ -17,10 +17,13 @@ class Blend:
         problem = rows.problem
         self._rows, self._rule, self._n = rows, rule, problem.state_size
         self._points = np.vstack([polytope.points for polytope in polytopes])
-        # From the plans themselves, so that a wrong stored figure can never be passed on.
-        probabilities = 1 - rows.risk(self._points)
-        self._heights = rule.height(np.maximum(probabilities, 1e-300))
-        self._weights = weight_finder(self._points[:, : self._n], self._heights)
+        self._sampled = np.concatenate([polytope.draws for polytope in polytopes]) > 0
+        stored = np.concatenate([polytope.probabilities for polytope in polytopes])
+        probabilities = np.where(self._sampled, stored, 1 - rows.risk(self._points))
+        self._any_sampled = bool(self._sampled.any())
+        self.vertices = self._points[:, : self._n]
+        self.heights = rule.height(np.maximum(probabilities, 1e-300))
+        self._weights = weight_finder(self.vertices, self.heights)
         self._lower, self._upper = (
             np.concatenate([np.full(self._n, side), np.tile(bound, problem.horizon - rows.step)])
             for side, bound in zip((-np.inf, np.inf), problem.input_set.stated_bounds, strict=True)
@@ -31,8 +34,8 @@ class Blend:
             rows.allowance(np.abs(self._points).max(axis=0))[: rows.noisy].sum()
         )
 
-    def __call__(self, state: Array) -> tuple[Array, float]:
-        """The state followed by its plan, and a lower bound on the plan's probability.
+    def __call__(self, state: Array) -> tuple[Array, float, bool]:
+        """The state followed by its plan, a bound on its probability, and whether that is sampled.
 
         The bound is the better of Boole's, computed for this very state and plan, and the
         concavity bound of the blend, less whatever the state's distance from it could cost.
@@ -43,8 +46,10 @@ class Blend:
         point[: self._n] = state
         risk, holds = self._rows.certify(point)
         if not holds:
-            return point, 0.0
-        concave = float(self._rule.probability(weights.dot(self._heights.take(used))))
+            return point, 0.0, False
+        concave = float(self._rule.probability(weights.dot(self.heights.take(used))))
         if concave > 1 - risk:
             concave -= float(self._sensitivity.dot(np.abs(point - blended))) + self._rounding
-        return point, concave if concave > 1 - risk else 1 - risk
+        if concave > 1 - risk:
+            return point, concave, self._any_sampled and bool(self._sampled.take(used).any())
+        return point, 1 - risk, False

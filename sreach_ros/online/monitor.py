@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,12 +11,15 @@ from sreach_ros.bounds.rows import Rows, build_rows
 from sreach_ros.errors import SreachError
 from sreach_ros.numerics import Array
 from sreach_ros.online.blend import Blend
+from sreach_ros.online.surroundings import margin, nearest_state
 from sreach_ros.online.verdict import Verdict, refusal
 from sreach_ros.sets.reach_sets import ReachSets
 from sreach_ros.sets.rules import find_rule
 from sreach_ros.solver.margin import safest_point
 from sreach_ros.solver.space import build_space
 from sreach_ros.stop import Stop
+
+_PREPARED_STEPS = 64  # kept ready at a time, which bounds the memory on long missions
 
 
 class Monitor:
@@ -29,11 +33,11 @@ class Monitor:
         if not deadline >= 0:
             raise SreachError(f"deadline: expected 0 or more seconds, found {deadline}")
         self.sets, self.deadline = sets, deadline
-        self._rule = find_rule(rule)
+        self._rule_name, self._rule = rule, find_rule(rule)
         self._horizon, self._n = sets.problem.horizon, sets.problem.state_size
         self._m = sets.problem.input_size
         self._steps: dict[int, tuple[Rows, Blend | None]] = {}
-        for step in sorted({polytope.step for polytope in sets.polytopes}):
+        for step in sorted({polytope.step for polytope in sets.polytopes})[:_PREPARED_STEPS]:
             self._prepare(step)
 
     def query(self, state: Sequence[float] | Array, risk: float, step: int = 0) -> Verdict:
@@ -62,13 +66,18 @@ class Monitor:
         if not 0 <= index < self._horizon:
             return refusal("bad_step", f"the step must be 0 to {self._horizon - 1}, found {step!r}")
         rows, blend = self._steps.get(index) or self._prepare(index)
-        point, probability = blend(values) if blend else (None, 0.0)
+        point, probability, sampled = blend(values) if blend else (None, 0.0, False)
         # A probability of 1 in floating point vouches for no risk below its resolution.
         if point is not None and probability >= 1 - allowed and allowed >= 1e-15:
-            return self._certified(rows, point, probability, "blend")
-        return self._beyond_blend(rows, values, allowed, point, probability)
+            return self._certified(rows, point, allowed, probability, "blend", sampled)
+        verdict = self._beyond_blend(rows, values, allowed, point, probability)
+        if blend and not verdict.certified:
+            verdict.find_nearest = partial(self._nearest, blend, values.copy(), 1 - allowed)
+        return verdict
 
     def _prepare(self, step: int) -> tuple[Rows, Blend | None]:
+        if len(self._steps) >= _PREPARED_STEPS:
+            del self._steps[next(iter(self._steps))]
         rows = build_rows(self.sets.problem, step)
         polytopes = [polytope for polytope in self.sets.stored(step) if not polytope.is_empty]
         self._steps[step] = rows, Blend(rows, polytopes, self._rule) if polytopes else None
@@ -77,37 +86,62 @@ class Monitor:
     def _plan(self, rows: Rows, point: Array) -> Array:
         return point[self._n :].reshape(self._horizon - rows.step, self._m)
 
-    def _certified(self, rows: Rows, point: Array, probability: float, path: str) -> Verdict:
-        reason = "certified by the blend" if path == "blend" else "certified by a direct solve"
-        return Verdict(True, probability, self._plan(rows, point), reason, "certified", path)
+    def _certified(
+        self, rows: Rows, point: Array, risk: float, probability: float, path: str, sampled: bool
+    ) -> Verdict:
+        return Verdict(
+            True,
+            probability,
+            self._plan(rows, point),
+            "certified by the blend" if path == "blend" else "certified by a direct solve",
+            "certified",
+            path,
+            "sampled" if sampled else "deterministic",
+            find_margin=partial(self._margin, point[: self._n], 1 - risk, rows.step),
+        )
 
     def _beyond_blend(
         self, rows: Rows, state: Array, risk: float, point: Array | None, probability: float
     ) -> Verdict:
-        problem, stop = self.sets.problem, Stop(self.deadline)
-        here = problem.tube[rows.step]
-        if not here.contains(state):
-            row = int(np.argmax((here.A.dot(state) - here.b) / np.linalg.norm(here.A, axis=1)))
-            broken = here.describe_row(row, problem.state_names)
-            reason = f"the state is outside the tube: it breaks {broken} at step {rows.step}"
-            return refusal("outside_tube", reason)
-        path = "blend"
+        """A direct solve, and the refusal with the better plan if that falls short too."""
+        path, code, reason = "blend", "too_risky", ""
         if self.deadline > 0:
-            space = build_space(rows, state)
-            y = safest_point(space, risk, stop) if space.feasible else np.zeros(space.basis.shape[1])
-            solved = space.points(y)
-            solved[: self._n] = state
+            stop = Stop(self.deadline)
+            solved = _safest_plan(rows, state, risk, stop)
             bound = float(rows.risk(solved))
             if stop():
-                return refusal("deadline", f"the direct solve took over {self.deadline:g} s")
-            if bound <= risk:
-                return self._certified(rows, solved, 1 - bound, "direct")
-            if point is None or 1 - bound >= probability:
+                code, reason = "deadline", f"the direct solve took over {self.deadline:g} s; "
+            elif bound <= risk:
+                return self._certified(rows, solved, risk, 1 - bound, "direct", False)
+            elif point is None or 1 - bound >= probability:
                 point, probability, path = solved, 1 - bound, "direct"
         if point is None:
-            return refusal("too_risky", f"no state is stored for step {rows.step}")
-        reason = (
-            f"the best probability found is {probability:.6g}, short of {1 - risk:.12g}; "
-            f"{rows.explain(point)}"
+            return refusal(code, f"{reason}the sets hold no state for step {rows.step}")
+        step, constraint, blame = rows.limiting(point)
+        if step == rows.step and not self.sets.problem.tube[rows.step].contains(state):
+            code, reason = "outside_tube", f"the state is outside the tube: {blame}"
+        else:
+            reason += f"the best probability found is {probability:.9g} against {1 - risk:.12g}; "
+            reason += blame
+        plan = self._plan(rows, point)
+        return Verdict(False, probability, None, reason, code, path, None, plan, step, constraint)
+
+    def _nearest(self, blend: Blend, state: Array, level: float) -> Array | None:
+        needed = float(self._rule.height(level))
+        return nearest_state(
+            blend.vertices, blend.heights, needed, state, lambda near: blend(near)[1] >= level
         )
-        return Verdict(False, probability, None, reason, "too_risky", path, self._plan(rows, point))
+
+    def _margin(self, state: Array, level: float, step: int) -> float | None:
+        levels = self.sets.levels
+        if level > levels[-1] + 1e-15 or not self.sets.stored(step):
+            return None
+        polytope = self.sets.at(min(max(level, levels[0]), levels[-1]), step, self._rule_name)
+        return None if polytope.is_empty else margin(polytope.vertices, state)
+
+
+def _safest_plan(rows: Rows, state: Array, risk: float, stop: Stop) -> Array:
+    """The state, followed by the plan with the least Boole sum that is found in time."""
+    space = build_space(rows, state)
+    y = safest_point(space, risk, stop) if space.feasible else np.zeros(space.basis.shape[1])
+    return np.append(state, space.points(y)[len(state) :])

@@ -1,11 +1,15 @@
 """The monitor's answer."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 
+from sreach_ros.bounds.certificate import FILE_DOUBT
 from sreach_ros.numerics import Array
 
 
-class Verdict(NamedTuple):
+@dataclass(eq=False)
+class Verdict:
     """If `certified`, `inputs` keep the state in the tube with at least `probability`.
 
     Otherwise `inputs` is None, and `probability` is the bound for `best_effort_inputs`: the
@@ -18,10 +22,30 @@ class Verdict(NamedTuple):
     reason: str
     code: str  # certified, bad_state, bad_risk, bad_step, outside_tube, too_risky or deadline
     path: str | None = None  # what answered: "blend" or "direct"
+    certificate: str | None = None  # "deterministic" or "sampled", if certified
     best_effort_inputs: Array | None = None
+    limiting_step: int | None = None  # where a refused plan fails, or spends the most risk
+    limiting_constraint: str | None = None
+    find_margin: Callable[[], float | None] | None = field(default=None, repr=False)
+    find_nearest: Callable[[], Array | None] | None = field(default=None, repr=False)
 
     def __bool__(self) -> bool:
         return self.certified
+
+    @property
+    def confidence(self) -> float | None:
+        """How sure the certificate is: 1, or 1 - 1e-6 if it rests on samples."""
+        return {"deterministic": 1.0, "sampled": 1 - FILE_DOUBT}.get(self.certificate or "")
+
+    @cached_property
+    def margin(self) -> float | None:
+        """A certified state's distance to the boundary of the set at this risk, on first use."""
+        return self.find_margin() if self.find_margin else None
+
+    @cached_property
+    def nearest_state(self) -> Array | None:
+        """For a refused state, the nearest one that the sets certify, found on first use."""
+        return self.find_nearest() if self.find_nearest else None
 
 
 def refusal(code: str, reason: str) -> Verdict:

@@ -6,6 +6,7 @@ are never negative and sum to 1, but for a state outside the sets they blend ano
 the monitor checks what they give.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,6 @@ class WeightProgram:
     """The weights by a warm-started OSQP, where the hull would have too many facets."""
 
     def __init__(self, frame: Frame, local: Array, heights: Array) -> None:
-        import osqp
         from scipy import sparse
 
         count = len(local)
@@ -86,17 +86,12 @@ class WeightProgram:
         self._equations = np.vstack([local.T, np.ones(count)])
         self._lower = np.concatenate([np.zeros(frame.dimension), [1.0], np.zeros(count)])
         self._upper = np.concatenate([np.zeros(frame.dimension), [1.0], np.full(count, np.inf)])
-        self._solver: Any = osqp.OSQP()
-        self._solver.setup(
-            P=sparse.csc_matrix(1e-3 * sparse.identity(count)),
-            q=(heights.max() - heights) / max(float(np.ptp(heights)), 1e-3),
-            A=sparse.csc_matrix(sparse.vstack([self._equations, sparse.identity(count)])),
-            l=self._lower,
-            u=self._upper,
-            eps_abs=1e-7,
-            eps_rel=1e-7,
-            max_iter=4000,
-            verbose=False,
+        self._solver = weight_solver(
+            1e-3 * sparse.identity(count),
+            (heights.max() - heights) / max(float(np.ptp(heights)), 1e-3),
+            sparse.vstack([self._equations, sparse.identity(count)]),
+            self._lower,
+            self._upper,
         )
         self._count = count
 
@@ -104,7 +99,7 @@ class WeightProgram:
         target = np.append(np.clip(self._frame.local(state), -1e6, 1e6), 1.0)
         self._lower[: len(target)] = self._upper[: len(target)] = target
         self._solver.update(l=self._lower, u=self._upper)
-        found = np.array(self._solve().x, dtype=float)
+        found = solve_quietly(self._solver)
         if not np.abs(found).max() < 2:  # infeasible: start afresh next time
             self._solver.warm_start(x=np.zeros(self._count), y=np.zeros(len(self._lower)))
             found = np.ones(self._count)
@@ -116,9 +111,20 @@ class WeightProgram:
         weights = np.maximum(weights * (1 + shares), 1e-300)
         return used, weights / weights.sum()
 
-    def _solve(self) -> Any:
-        import warnings
 
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PendingDeprecationWarning)
-            return self._solver.solve()
+def weight_solver(quadratic: Any, linear: Array, rows: Any, lower: Array, upper: Array) -> Any:
+    """OSQP, set up for a program over blend weights, far tighter than its default 1e-3."""
+    import osqp
+    from scipy.sparse import csc_matrix
+
+    solver = osqp.OSQP()
+    options = {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 4000, "verbose": False}
+    solver.setup(csc_matrix(quadratic), linear, csc_matrix(rows), lower, upper, **options)
+    return solver
+
+
+def solve_quietly(solver: Any) -> Array:
+    """OSQP's last iterate, whatever its status: callers check what it gives."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PendingDeprecationWarning)
+        return np.array(solver.solve().x, dtype=float)

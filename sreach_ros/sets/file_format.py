@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sreach_ros.bounds.certificate import ATTEMPTS, sampled_bound
 from sreach_ros.bounds.rows import Rows, build_rows
 from sreach_ros.errors import SetsError
 from sreach_ros.model.fields import Field, Origin
@@ -36,6 +37,8 @@ def encode(problem: Problem, polytopes: tuple[ReachPolytope, ...]) -> str:
             "note": polytope.note,
             "gap": polytope.gap,
             "best_probability": polytope.best_probability,
+            "certificate": polytope.certificate,
+            "draws": polytope.draws.tolist(),
             "vertices": polytope.vertices.tolist(),
             "inputs": polytope.inputs.tolist(),
             "probabilities": polytope.probabilities.tolist(),
@@ -71,7 +74,7 @@ def decode(text: str, name: str) -> Contents:
 
 def _contents(document: dict[str, Any]) -> Contents:
     problem = read_problem(Field(document["problem"], Origin()), simplify=False)
-    steps = range(problem.horizon if problem.settings.steps == "all" else 1)
+    steps = problem.stored_steps
     expected = [(step, level) for step in steps for level in problem.settings.levels]
     if [(entry["step"], entry["level"]) for entry in document["sets"]] != expected:
         raise SetsError("the sets do not match the steps and levels of its problem")
@@ -91,6 +94,7 @@ def _polytope(entry: dict[str, Any], rows: Rows) -> ReachPolytope:
         vertices=np.array(entry["vertices"], dtype=float).reshape(count, problem.state_size),
         inputs=np.array(entry["inputs"], dtype=float).reshape(plan_shape),
         probabilities=np.array(entry["probabilities"], dtype=float).reshape(count),
+        draws=np.array(entry["draws"], dtype=int).reshape(count),
         complete=bool(entry["complete"]),
         note=str(entry["note"]),
         gap=None if entry["gap"] is None else float(entry["gap"]),
@@ -98,14 +102,22 @@ def _polytope(entry: dict[str, Any], rows: Rows) -> ReachPolytope:
             None if entry["best_probability"] is None else float(entry["best_probability"])
         ),
     )
+    known = np.isin(polytope.draws, range(ATTEMPTS + 1)).all()
+    if not known or entry["certificate"] != polytope.certificate:
+        raise SetsError(f"level {polytope.level}, step {rows.step}: the certificate is mislabelled")
+    if not np.isfinite(polytope.points).all():
+        raise SetsError(f"level {polytope.level}, step {rows.step}: no certificate covers NaN or inf")
     with np.errstate(all="ignore"):
         risk = rows.risk(polytope.points)
+        for attempt in set(polytope.draws.tolist()) - {0}:
+            sampled = polytope.draws == attempt
+            risk[sampled] = sampled_bound(rows, polytope.points[sampled], attempt, count)
         # Another machine may round the same sums differently, by less than their allowance.
         blur = rows.allowance(polytope.points)[:, : rows.noisy].max(axis=1, initial=0.0)
         highest = 1 - risk * (1 - np.minimum(1e-10 + blur, 1e-4)) + 3e-16
     claimed = polytope.probabilities
     sound = (risk < 1) & (polytope.level <= claimed) & (claimed <= np.minimum(highest, 1.0))
-    for index in np.flatnonzero(~(sound & np.isfinite(polytope.points).all(axis=1))):
+    for index in np.flatnonzero(~sound):
         raise SetsError(
             f"vertex {index} of level {polytope.level}, step {rows.step}, fails its certificate: "
             f"it claims {claimed[index]:.9g}, and its plan gives {1 - risk[index]:.9g}"

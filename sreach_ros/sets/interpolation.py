@@ -61,6 +61,7 @@ def interpolate(
         vertices=blend(wide.vertices, narrow.vertices),
         inputs=np.clip(blend(wide.inputs, narrow.inputs), *problem.input_set.stated_bounds),
         probabilities=np.maximum(rule.probability(heights), level),  # equal but for rounding
+        draws=np.maximum(wide.draws[i], narrow.draws[j]),
         complete=wide.complete and narrow.complete,
         note="",
         gap=None,

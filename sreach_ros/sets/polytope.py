@@ -18,15 +18,21 @@ class ReachPolytope:
     vertices: Array  # (K, n); K = 0 if the set is empty
     inputs: Array  # (K, N - step, m)
     probabilities: Array  # (K,), lower bounds, each at least `level`
+    draws: Array  # (K,): 0 for a deterministic bound, else the number of the draws that show it
     complete: bool = True  # False if the computation was stopped early
     note: str = ""  # why the set is empty, or what else the user should know
-    gap: float | None = None  # how far the whole Boole set may reach beyond, over its width
+    gap: float | None = None  # how far the whole set may reach beyond, over its width
     best_probability: float | None = None  # for an empty set
 
     @property
     def is_empty(self) -> bool:
         """Whether the set holds no state."""
         return len(self.vertices) == 0
+
+    @property
+    def certificate(self) -> str:
+        """The weakest kind among the vertices' bounds: "sampled" or "deterministic"."""
+        return "sampled" if self.draws.any() else "deterministic"
 
     @property
     def points(self) -> Array:

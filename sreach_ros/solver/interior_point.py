@@ -27,6 +27,7 @@ class InteriorPoint:
         self._matrix, self._offset, self._noisy = batch.matrix, batch.offset, batch.noisy
         self._lead, self._objective = batch.lead, batch.objective
         count, (rows, size) = len(batch.objective), batch.matrix.shape
+        self._weights = np.ones((count, 1)) if batch.weights is None else batch.weights
         self._outer = None
         if count > 1 and rows * size * size <= _TABLE_ENTRIES:
             self._outer = (batch.matrix[:, :, None] * batch.matrix[:, None, :]).reshape(rows, -1)
@@ -43,7 +44,7 @@ class InteriorPoint:
     def set_risk(self, risk: float) -> None:
         """Change the risk, keeping the iterates as a warm start."""
         self._risk = risk
-        self._floor[: self._noisy] = -ndtri(risk) - 0.3
+        self._floor[: self._noisy] = least_slack(risk)
         self._evaluate()
 
     def keep(self, programs: Array) -> None:
@@ -52,6 +53,7 @@ class InteriorPoint:
         self._slack, self._dual = self._slack[programs], self._dual[programs]
         self._row_slack, self._true_slack = self._row_slack[programs], self._true_slack[programs]
         self._total, self.error = self._total[programs], self.error[programs]
+        self._weights = self._weights[programs]
         if self._lead is not None:
             self._lead = self._lead[programs]
 
@@ -67,7 +69,7 @@ class InteriorPoint:
         scaling = dual / slack
         z = self._row_slack[:, :noisy]
         slope = np.zeros_like(self._row_slack)
-        slope[:, :noisy] = convex_tail_slope(z) / self._total[:, None]
+        slope[:, :noisy] = convex_tail_slope(z) * (self._weights / self._total[:, None])
         curvature = slope * np.maximum(self._row_slack, 0.0)
         gradient = self._transpose(slope)
         hessian = self._gram(scaling[:, :-1] + dual[:, -1:] * curvature)
@@ -119,7 +121,7 @@ class InteriorPoint:
         )
 
     def _evaluate(self) -> None:
-        tails = convex_tail(self._row_slack[:, : self._noisy])
+        tails = self._weights * convex_tail(self._row_slack[:, : self._noisy])
         self._total = tails.sum(axis=1) + _SOFTENING * self._risk
         self._true_slack = np.empty((len(tails), len(self._floor) + 1))
         self._true_slack[:, :-1] = self._row_slack - self._floor
@@ -149,6 +151,11 @@ class InteriorPoint:
         gram[:, 1:, 1:] = shared
         gram[:, 0, :] = gram[:, :, 0] = self._transpose(weights * self._lead)
         return gram
+
+
+def least_slack(risk: float) -> float:
+    """A slack a little below what any one noisy row needs at this risk."""
+    return float(-ndtri(risk) - 0.3)
 
 
 def _step_length(value: Array, change: Array) -> Array:

@@ -1,6 +1,6 @@
 """The one form that every solve takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sreach_ros.numerics import Array
 
@@ -21,3 +21,9 @@ class Batch:
     objective: Array  # (programs, size), or size + 1 with a lead
     start: Array  # (size,) or size + 1; it need not be feasible
     lead: Array | None = None  # (programs, rows)
+    weights: Array | None = None  # (programs, noisy): factors on the tails, 1 by default
+
+    def part(self, programs: Array | slice) -> "Batch":
+        """The batch of only these programs."""
+        lead, weights = (None if a is None else a[programs] for a in (self.lead, self.weights))
+        return replace(self, objective=self.objective[programs], lead=lead, weights=weights)

@@ -1,0 +1,57 @@
+"""The same work done through CVXPY."""
+
+from collections.abc import Callable
+from functools import partial
+
+import cvxpy as cp
+import numpy as np
+from scipy.special import ndtri
+
+import sreach_ros as sr
+from sreach_ros.bounds.rows import build_rows
+from sreach_ros.numerics import Array
+from sreach_ros.offline.precompute import compute_sets
+from sreach_ros.solver import linear_program
+from sreach_ros.solver.space import build_space
+from sreach_ros.stop import Stop
+
+SOLVERS = ("HIGHS", "CLARABEL")
+
+
+def lp_sets(problem: sr.Problem, solver: str) -> sr.ReachSets:
+    """The paper's linear program: one parametrised problem for all the rays."""
+    return compute_sets(problem, partial(linear_program.solve, solver=solver), Stop())
+
+
+def weight_lp(sets: sr.ReachSets, solver: str) -> Callable[[Array], Array]:
+    """The blended plan for a state, from a parametrised program for the weights."""
+    vertices = np.vstack([polytope.vertices for polytope in sets.polytopes])
+    inputs = np.vstack([polytope.inputs for polytope in sets.polytopes])
+    levels = np.concatenate([[p.level] * len(p.vertices) for p in sets.polytopes])
+    state, weights = cp.Parameter(vertices.shape[1]), cp.Variable(len(vertices), nonneg=True)
+    program = cp.Problem(
+        cp.Maximize(ndtri(levels) @ weights), [vertices.T @ weights == state, cp.sum(weights) == 1]
+    )
+
+    def query(value: Array) -> Array:
+        state.value = value
+        program.solve(solver=solver)
+        return np.tensordot(weights.value, inputs, axes=1)
+
+    return query
+
+
+def point_lp(problem: sr.Problem, risk: float, solver: str) -> Callable[[Array], Array]:
+    """The safest plan for a state, from the paper's program with the state as a parameter."""
+    rows, n = build_rows(problem), problem.state_size
+    space = build_space(rows, np.zeros(n), prune=False)
+    offset, y = cp.Parameter(len(space.offset)), cp.Variable(space.matrix.shape[1])
+    constraints, total = linear_program.allocation(offset - space.matrix @ y, space.noisy, risk)
+    program = cp.Problem(cp.Minimize(total), constraints)
+
+    def query(state: Array) -> Array:
+        offset.value = space.offset - rows.matrix[space.kept, :n].dot(state) / space.unit
+        program.solve(solver=solver)
+        return space.points(y.value)[n:]
+
+    return query

@@ -1,0 +1,106 @@
+"""The true joint probability of the rows, by sampling, with bounds of stated confidence.
+
+Small risks use importance sampling over the union of half-spaces (Owen, Maximov and Chertkov,
+2019): pick a row in proportion to its tail, draw noise that breaks it, and score 1 / (rows
+broken). The mean score times Boole's sum is the risk, with a relative error that does not grow
+as the risk shrinks. Where Boole's sum is large, plain sampling is the better of the two.
+
+Draws come from `RandomState`, whose stream NumPy keeps fixed, so a stored bound can be
+recomputed from its seed by any later version.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sreach_ros.bounds.rows import Rows
+from sreach_ros.numerics import Array
+
+_CHUNK = 4096
+_PLAIN_ABOVE = 1.5
+_IGNORED_SHARE = 1e-4  # rows that make up this much of Boole's sum are added, not sampled
+
+
+@dataclass(frozen=True)
+class SampledRisk:
+    """Each point's risk is `scale` times the mean of scores in [0, 1], plus at most `rest`."""
+
+    scale: Array
+    mean: Array
+    variance: Array
+    rest: Array
+    samples: int
+
+    @property
+    def estimate(self) -> Array:
+        """The risk of each point."""
+        return self.scale * self.mean + self.rest
+
+    def margin(self, doubt: float, samples: int | None = None) -> Array:
+        """A one-sided error exceeded with probability at most `doubt`.
+
+        This is the empirical Bernstein bound of Maurer and Pontil (2009), which holds for any
+        number of samples. With `samples`, it is what a run of that size should give.
+        """
+        count, log = samples or self.samples, np.log(2 / doubt)
+        return self.scale * (np.sqrt(2 * self.variance * log / count) + 7 * log / (3 * (count - 1)))
+
+
+def sample_risk(rows: Rows, slacks: Array, samples: int, seed: Sequence[int]) -> SampledRisk:
+    """The risk for each set of noisy slacks (count, rows.noisy). All share the same draws."""
+    tails = ndtr(-slacks)
+    active = [_rows_that_matter(tail) for tail in tails]
+    totals = np.array([tail[used].sum() for tail, used in zip(tails, active, strict=True)])
+    union = np.unique(np.concatenate(active))
+    noise, places = rows.noise[union], [np.searchsorted(union, used) for used in active]
+    correlation = noise.dot(noise.T)
+    generator, sums = np.random.RandomState(list(seed)), np.zeros((len(slacks), 2))
+    chunks = -(-samples // _CHUNK)
+    for _ in range(chunks):
+        values = noise.dot(generator.standard_normal((noise.shape[1], _CHUNK)))
+        pick, depth = np.sort(generator.random_sample(_CHUNK)), 1 - generator.random_sample(_CHUNK)
+        for index, (used, place) in enumerate(zip(active, places, strict=True)):
+            limit, drawn = slacks[index, used, None], values[place]
+            if totals[index] > _PLAIN_ABOVE:
+                scores = (drawn > limit).any(axis=0).astype(float)
+            elif totals[index] > 0:
+                tail, columns = tails[index, used], np.arange(_CHUNK)
+                row = np.searchsorted(np.cumsum(tail)[:-1], pick * totals[index])
+                push = -ndtri(np.clip(depth * tail[row], 1e-320, 1 - 2e-16)) - drawn[row, columns]
+                counts = np.bincount(row, minlength=len(used))
+                drawn += np.repeat(correlation[np.ix_(place, place)], counts, axis=1) * push
+                broken = drawn > limit
+                broken[row, columns] = True
+                scores = 1 / broken.sum(axis=0, dtype=np.int32)
+            else:
+                continue
+            sums[index] += scores.sum(), scores.dot(scores)
+    count = chunks * _CHUNK
+    mean = sums[:, 0] / count
+    variance = np.maximum(sums[:, 1] - count * mean**2, 0.0) / (count - 1)
+    rest = np.maximum(tails.sum(axis=1) - totals, 0.0)
+    return SampledRisk(np.where(totals > _PLAIN_ABOVE, 1.0, totals), mean, variance, rest, count)
+
+
+def face_weights(rows: Rows, slacks: Array, samples: int, seed: Sequence[int]) -> Array:
+    """For each row, the probability that all others hold when it is just about to break.
+
+    Times the normal density at the row's slack, this is the gradient of the true probability.
+    """
+    generator = np.random.RandomState(list(seed))
+    values = rows.noise.dot(generator.standard_normal((rows.noise.shape[1], samples)))
+    weights = np.ones_like(slacks)
+    for slack, weight in zip(slacks, weights, strict=True):
+        used = _rows_that_matter(ndtr(-slack))
+        room = (slack[used, None] - values[used]).astype(np.float32)
+        correlation = rows.noise[used].dot(rows.noise[used].T).astype(np.float32)
+        for place, row in enumerate(used):
+            holds = room + np.float32(1e-5) >= correlation[place][:, None] * room[place]
+            weight[row] = np.count_nonzero(holds.all(axis=0)) / samples
+    return weights
+
+
+def _rows_that_matter(tails: Array) -> Array:
+    return np.flatnonzero(tails > _IGNORED_SHARE * min(tails.sum(), 1.0) / max(len(tails), 1))

@@ -1,0 +1,81 @@
+"""The stored format, and what loading refuses."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from reference import integrator, solved
+
+import sreach_ros as sr
+from sreach_ros.sets.file_format import checksum
+
+
+@pytest.fixture(scope="module")
+def sets():
+    return solved(integrator())
+
+
+def test_round_trip_is_exact(sets, tmp_path):
+    sets.save(tmp_path / "sets.json")
+    loaded = sr.load_sets(tmp_path / "sets.json")
+    assert loaded.to_text() == sets.to_text()
+    assert np.array_equal(loaded.at(0.9).inputs, sets.at(0.9).inputs)
+    assert loaded.made_from(sets.problem)
+    assert not loaded.made_from(sets.problem.with_settings(levels=[0.6]))
+
+
+@pytest.mark.parametrize("sample", sorted(Path(__file__).parent.glob("samples/*.json")), ids=str)
+def test_every_released_format_opens_whole(sample):
+    sets, stored = sr.load_sets(sample), json.loads(sample.read_text())["sets"]
+    for polytope, entry in zip(sets.polytopes, stored, strict=True):
+        assert polytope.vertices.tolist() == entry["vertices"]
+        assert polytope.inputs.tolist() == entry["inputs"]
+        assert polytope.probabilities.tolist() == entry["probabilities"]
+    assert sr.Monitor(sets, deadline=0).query([0, 0], 0.15).certified
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "reseal", "cause"),
+    [
+        (("sets", 0, "vertices", 0, 0), 0.0, False, "checksum"),
+        (("version",), 99, True, "version 99"),
+        (("format",), "other", True, "not a sets file"),
+        (("sets", 0, "vertices", 0), [0.9, 0.9], True, "vertex 0 of level 0.6.*certificate"),
+        (("sets", 0, "vertices", 0), [np.nan, 0], True, "certificate"),
+        (("sets", 1, "inputs", 2, 9), [0.11], True, "vertex 2 of level 0.9.*certificate"),
+        (("sets", 0, "probabilities", 1), 0.999, True, "certificate"),
+        (("sets", 0, "level"), 0.7, True, "do not match"),
+        (("sets", 0, "inputs"), [], True, "malformed"),
+        (("problem", "noise", "variance"), [0.02, 0.02], True, "certificate"),
+        (("problem", "horizon"), "ten", True, "horizon"),
+    ],
+)
+def test_edits_are_refused(sets, place, value, reseal, cause):
+    document = inner = json.loads(sets.to_text())
+    for key in place[:-1]:
+        inner = inner[key]
+    inner[place[-1]] = value
+    if reseal:
+        document["checksum"] = checksum(document)
+    with pytest.raises(sr.SetsError, match=cause):
+        sr.sets_from_text(json.dumps(document))
+
+
+def test_truncated_text_is_refused(sets):
+    text = sets.to_text()
+    for length in range(0, len(text) - 1, 997):
+        with pytest.raises(sr.SetsError, match="cut short"):
+            sr.sets_from_text(text[:length])
+
+
+def test_a_failed_write_leaves_the_old_file(sets, tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "sets.json").write_text("old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(sr.SetsError, match="No space left"):
+        sets.save(tmp_path / "sets.json")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
