@@ -24,7 +24,7 @@ def convex_tail(slack: Array) -> Array:
 
 def convex_tail_slope(slack: Array) -> Array:
     """How fast `convex_tail` falls. Its curvature is this times max(slack, 0)."""
-    return _PEAK * np.exp(-0.5 * np.square(np.clip(slack, 0.0, 30.0)))
+    return _PEAK * np.exp(-0.5 * np.square(np.minimum(np.maximum(slack, 0.0), 30.0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +105,11 @@ class Rows:
             return 1.0, False
         total = float(ndtr(-slack[: self.noisy]).sum())
         return (total if total < 1 else 1.0), True
+
+    def starts_in_tube(self, point: Array) -> bool:
+        """Whether the point's state lies in the tube's set for this step."""
+        first = self.noisy + len(self.problem.tube[self.step].b)
+        return bool((self.safe_slack(point)[self.noisy : first] >= 0).all())
 
     def limiting(self, point: Array) -> tuple[int | None, str | None, str]:
         """The step and constraint that a point fails or spends the most risk on, and a phrase."""

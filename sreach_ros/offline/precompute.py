@@ -60,10 +60,25 @@ def _centre(space: Space, level: float, stop: Stop) -> Array:
     if not space.feasible:
         return np.zeros(space.basis.shape[1])
     if space.free:
+        centre = _at_given_anchor(space, level, stop)
+        if centre is not None:
+            return centre
         centre = central_point(space, risk_budget(level), stop)
         if certified(space, centre, level):
             return centre
     return safest_point(space, risk_budget(level), stop)
+
+
+def _at_given_anchor(space: Space, level: float, stop: Stop) -> Array | None:
+    """A point with the given anchor's state, if that is far enough inside to be the centre."""
+    anchor = space.rows.problem.settings.anchor
+    if isinstance(anchor, str):
+        return None
+    head, plans = space.at_state(np.array(anchor))
+    if plans.offset[plans.noisy :].min(initial=1.0) < 0.01:
+        return None
+    y = np.append(head, central_point(plans, risk_budget(level), stop))
+    return y if certified(space, y, 1 - 0.97 * risk_budget(level)) else None
 
 
 def _boole_set(

@@ -1,13 +1,12 @@
 """One convex reach set, seen from a point inside it: rays, support points and anchors."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from sreach_ros.numerics import Array
 from sreach_ros.solver import interior_point, linear_program
-from sreach_ros.solver.margin import safest_point
+from sreach_ros.solver.margin import central_point, safest_point
 from sreach_ros.solver.program import Batch
 from sreach_ros.solver.space import Space
 from sreach_ros.stop import Stop
@@ -114,15 +113,13 @@ class Region:
         return self._pull_in(y[None], self.holds)[0]
 
     def given_anchor(self, state: Array) -> Array | None:
-        """The safest point with this state, or None if the state is not in the set."""
-        space, free = self.space, self.space.free
-        n = len(state)
-        head = np.linalg.lstsq(space.basis[:n, :free], state - space.origin[:n], rcond=None)[0]
-        y = np.append(head, self.centre[free:])
-        if not certified(space, y, self.level):
-            offset = space.offset - space.matrix[:, :free].dot(head)
-            plans = replace(space, matrix=space.matrix[:, free:], offset=offset)
-            y[free:] = safest_point(plans, self._risk, self.stop)
+        """A point with this state, or None if the state is not in the set."""
+        head, plans = self.space.at_state(state)
+        y = np.append(head, self.centre[len(head) :])
+        for search in (central_point, safest_point):
+            if certified(self.space, y, self.level):
+                return y
+            y = np.append(head, search(plans, self._risk, self.stop))
         nudged = y + 1e-6 * (self.centre - y)
         return y if self.holds(nudged[None])[0] else None
 

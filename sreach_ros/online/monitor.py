@@ -118,7 +118,7 @@ class Monitor:
         if point is None:
             return refusal(code, f"{reason}the sets hold no state for step {rows.step}")
         step, constraint, blame = rows.limiting(point)
-        if step == rows.step and not self.sets.problem.tube[rows.step].contains(state):
+        if not rows.starts_in_tube(point):
             code, reason = "outside_tube", f"the state is outside the tube: {blame}"
         else:
             reason += f"the best probability found is {probability:.9g} against {1 - risk:.12g}; "

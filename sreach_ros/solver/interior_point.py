@@ -15,8 +15,8 @@ from sreach_ros.solver.program import Batch
 from sreach_ros.stop import Stop
 
 MOST_ITERATIONS = 80
-_TOLERANCE = 2e-6
-_SOFTENING = 0.3  # keeps the logarithm finite, and nearly linear, where little risk is used
+_TOLERANCE = 1e-5
+_SOFTENING = 1.0  # keeps the logarithm finite, and nearly linear, where little risk is used
 _TABLE_ENTRIES = 1_500_000
 
 
@@ -27,6 +27,8 @@ class InteriorPoint:
         self._matrix, self._offset, self._noisy = batch.matrix, batch.offset, batch.noisy
         self._lead, self._objective = batch.lead, batch.objective
         count, (rows, size) = len(batch.objective), batch.matrix.shape
+        if count == 1 and batch.lead is not None:  # a lone program's lead is a plain column
+            self._matrix, self._lead = np.hstack([batch.lead.T, batch.matrix]), None
         self._weights = np.ones((count, 1)) if batch.weights is None else batch.weights
         self._outer = None
         if count > 1 and rows * size * size <= _TABLE_ENTRIES:
@@ -68,7 +70,7 @@ class InteriorPoint:
         residual = self._true_slack - slack
         scaling = dual / slack
         z = self._row_slack[:, :noisy]
-        slope = np.zeros_like(self._row_slack)
+        slope = np.zeros(self._row_slack.shape)
         slope[:, :noisy] = convex_tail_slope(z) * (self._weights / self._total[:, None])
         curvature = slope * np.maximum(self._row_slack, 0.0)
         gradient = self._transpose(slope)
@@ -78,7 +80,7 @@ class InteriorPoint:
         diagonal *= 1 + 1e-13
         diagonal += 1e-30
 
-        def direction(pull: Array, residual: Array) -> tuple[Array, Array, Array, Array]:
+        def direction(pull: Array | float) -> tuple[Array, Array, Array, Array]:
             push = pull - scaling * residual
             right = self._objective - self._transpose(push[:, :-1] + push[:, -1:] * slope)
             step = np.linalg.solve(hessian, right[:, :, None])[:, :, 0]
@@ -89,15 +91,18 @@ class InteriorPoint:
             return step, used, d_slack, pull - dual - scaling * d_slack
 
         gap = np.einsum("ij,ij->i", slack, dual)
-        step, used, d_slack, d_dual = direction(np.zeros_like(slack), residual)
+        step, used, d_slack, d_dual = direction(0.0)
         predicted = np.abs(np.einsum("ij,ij->i", self._objective, step))
         primal, reach = _step_length(slack, d_slack), _step_length(dual, d_dual)
         after = np.einsum("ij,ij->i", slack + primal * d_slack, dual + reach * d_dual)
         # Complementarity may not outrun the error in the curved constraint.
         lag = 0.1 * dual[:, -1] * np.abs(residual[:, -1])
         target = np.maximum(gap * (after / gap) ** 2, np.minimum(lag, gap)) / slack.shape[1]
+        # The corrector allows for the risk constraint's curvature along the predicted step.
+        bend = np.einsum("ij,ij->i", curvature, np.square(primal * used))
+        residual[:, -1] -= 0.5 * np.minimum(bend, 1.0)
         second_order = primal * reach * d_slack * d_dual
-        step, used, d_slack, d_dual = direction((target[:, None] - second_order) / slack, residual)
+        step, used, d_slack, d_dual = direction((target[:, None] - second_order) / slack)
         primal, reach = _step_length(slack, d_slack), _step_length(dual, d_dual)
         start, excess = self._row_slack, np.minimum(self._true_slack[:, -1], 0.0)
         for _ in range(8):
@@ -141,7 +146,9 @@ class InteriorPoint:
 
     def _gram(self, weights: Array) -> Array:
         count, size = len(weights), self._matrix.shape[1]
-        if self._outer is not None:
+        if count == 1:
+            shared = (self._matrix.T * weights).dot(self._matrix)[None]
+        elif self._outer is not None:
             shared = weights.dot(self._outer).reshape(count, size, size)
         else:
             shared = np.array([(self._matrix.T * row).dot(self._matrix) for row in weights])
@@ -155,7 +162,7 @@ class InteriorPoint:
 
 def least_slack(risk: float) -> float:
     """A slack a little below what any one noisy row needs at this risk."""
-    return float(-ndtri(risk) - 0.3)
+    return float(-ndtri(risk) - 0.02)
 
 
 def _step_length(value: Array, change: Array) -> Array:
@@ -181,4 +188,4 @@ def solve(batch: Batch, stop: Stop) -> tuple[Array, Array]:
         if not unfinished.all():
             running = running[unfinished]
             method.keep(unfinished)
-    return answers, ~(errors < 100 * _TOLERANCE)
+    return answers, ~(errors < 20 * _TOLERANCE)

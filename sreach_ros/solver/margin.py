@@ -54,7 +54,7 @@ def _search(space: Space, risk: float, stop: Stop, to_optimum: bool) -> Array:
             break
         margin, y, error = method.y[0, 0], method.y[0, 1:], method.error[0]
         found = risk_at(space, y)
-        if not to_optimum and error < margin and found < risk:
+        if not to_optimum and error < 10 * margin and found < risk:
             return y
         if found <= least:
             best, least = y, found

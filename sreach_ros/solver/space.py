@@ -42,15 +42,17 @@ class Space:
             plans[...] = np.clip(steps, *problem.input_set.stated_bounds).reshape(plans.shape)
         return points
 
-    def select(self, keep: Array) -> "Space":
-        """The same space with only the rows that a mask picks."""
-        return replace(
+    def at_state(self, state: Array) -> tuple[Array, "Space"]:
+        """The first `free` entries of y for a state, and the space of the plans from there."""
+        n, free = len(state), self.free
+        head = np.linalg.lstsq(self.basis[:n, :free], state - self.origin[:n], rcond=None)[0]
+        return head, replace(
             self,
-            matrix=self.matrix[keep],
-            offset=self.offset[keep],
-            noisy=int(keep[: self.noisy].sum()),
-            kept=self.kept[keep],
-            unit=self.unit[keep],
+            origin=self.origin + self.basis[:, :free].dot(head),
+            basis=self.basis[:, free:],
+            free=0,
+            matrix=self.matrix[:, free:],
+            offset=self.offset - self.matrix[:, :free].dot(head),
         )
 
 

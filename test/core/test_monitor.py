@@ -5,6 +5,7 @@ import pytest
 from reference import area, assert_keeps_promise, example, integrator, solved
 from scipy.spatial import ConvexHull
 from scipy.stats import norm
+from shapely.geometry import MultiPoint, Point
 
 import sreach_ros as sr
 from sreach_ros.online.weights import WeightProgram, weight_finder
@@ -68,6 +69,44 @@ def test_a_refusal_offers_the_best_plan_and_names_the_constraint(sets):
     assert verdict.best_effort_inputs[:5] == pytest.approx(-0.1, abs=1e-3)
     assert 0.5 < verdict.probability < 0.9
     assert_keeps_promise(integrator(), [0.5, 0.1], verdict.best_effort_inputs, verdict.probability)
+
+
+@pytest.mark.parametrize("state", [[0.7, 0.4], [-3, 0.2], [0, 0.9], [1e6, 1e6]])
+def test_a_refusal_gives_the_nearest_certified_state(sets, state):
+    monitor = sr.Monitor(sets, deadline=0)
+    verdict = monitor.query(state, 0.15)
+    outline = MultiPoint(sets.at(0.85).vertices).convex_hull
+    assert monitor.query(verdict.nearest_state, 0.15).certified
+    distance = np.linalg.norm(verdict.nearest_state - state)
+    assert distance == pytest.approx(outline.distance(Point(state)), abs=2e-3)
+    assert verdict.margin is None
+    assert f"{verdict.limiting_constraint} at step {verdict.limiting_step}" in verdict.reason
+    assert monitor.query(state, 1e-3).nearest_state is None
+
+
+@pytest.mark.parametrize("state", [[0, 0], [0.3, -0.1]])
+def test_the_margin_is_the_distance_to_the_boundary(sets, state):
+    verdict = sr.Monitor(sets).query(state, 0.15)
+    outline = MultiPoint(sets.at(0.85).vertices).convex_hull
+    assert verdict.margin == pytest.approx(outline.exterior.distance(Point(state)))
+    assert (verdict.certificate, verdict.confidence) == ("deterministic", 1)
+    assert verdict.nearest_state is None
+
+
+def test_the_least_step_outside_a_bound_is_refused():
+    monitor = sr.Monitor(sr.precompute(example("uncontrolled")))
+    assert monitor.query([1, 0], 0.6).certified
+    assert monitor.query([np.nextafter(1, 2), 0], 0.6).code == "outside_tube"
+
+
+def test_every_step_of_a_mission_has_its_set():
+    sets = sr.precompute(example("dubins", steps="all"))
+    monitor = sr.Monitor(sets, deadline=0)
+    for step in range(0, 50, 7):
+        polytope = sets.at(0.8, step)
+        assert polytope.inputs.shape[1:] == (50 - step, 1)
+        assert polytope.gap < 0.02
+        assert monitor.query(polytope.vertices.mean(axis=0), 0.2, step).certified
 
 
 def test_a_missed_deadline_is_a_refusal(sets):

@@ -33,6 +33,13 @@ def test_chance_vertices_and_blends_keep_their_promise(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(12))
+def test_exact_vertices_and_blends_keep_their_promise(seed):
+    exact = check_vertices_and_blends(random_problem(seed, method="exact", vertices=8), seed)
+    chance = solved(random_problem(seed, vertices=8))
+    assert all(exact.at(level).volume >= chance.at(level).volume for level in exact.levels)
+
+
+@pytest.mark.parametrize("seed", range(12))
 def test_direct_solves_at_any_step_keep_their_promise(seed):
     mapping = random_problem(seed, steps="all")
     sets = solved(mapping)

@@ -1,0 +1,116 @@
+"""The true joint probability: closed forms, simulation, and the sets that it gives."""
+
+import json
+
+import numpy as np
+import pytest
+from reference import area, assert_keeps_promise, example, integrator, solved, successes
+from scipy.stats import binomtest, norm
+
+import sreach_ros as sr
+from sreach_ros.bounds.rows import build_rows
+from sreach_ros.bounds.sampling import face_weights
+from sreach_ros.sets.file_format import checksum
+
+
+@pytest.fixture(scope="module")
+def sets():
+    return solved(integrator(precompute={"levels": [0.6, 0.9], "method": "exact"}))
+
+
+def independent(size, bound, **settings):
+    """One step in which `size` independent unit normals must all stay within a bound."""
+    return sr.problem_from_mapping({
+        "dt": 1,
+        "horizon": 1,
+        "dynamics": {"A": np.eye(size)},
+        "noise": {"variance": 1},
+        "tube": {"safe": {"lower": -bound, "upper": bound}},
+        "precompute": {"levels": [0.5], **settings},
+    })
+
+
+def test_areas_on_the_double_integrator(sets):
+    assert area(sets.at(0.6)) >= 2.20
+    assert area(sets.at(0.9)) >= 1.03
+    assert max(len(polytope.vertices) for polytope in sets.polytopes) <= 32
+
+
+@pytest.mark.parametrize(
+    ("name", "vertices", "least"), [("spacecraft_p2", 32, 0.0145), ("dubins", 16, 45.34)]
+)
+def test_areas_beyond_booles_bound(name, vertices, least):
+    polytope = sr.precompute(example(name, method="exact", vertices=vertices)).at(0.8)
+    assert area(polytope) >= least
+
+
+def test_tight_vertices_and_blends_hold_in_a_long_simulation(sets):
+    monitor = sr.Monitor(sets)
+    for polytope in (sets.at(0.6), sets.at(0.9), sets.at(0.8)):
+        for state in polytope.vertices[::8]:
+            verdict = monitor.query(state, 1 - polytope.level)
+            assert (verdict.certificate, verdict.confidence) == ("sampled", 1 - 1e-6)
+            assert_keeps_promise(
+                integrator(), state, verdict.inputs, verdict.probability, trials=100_000
+            )
+
+
+def test_loading_recomputes_sampled_certificates(sets):
+    assert sr.sets_from_text(sets.to_text()).at(0.9).certificate == "sampled"
+    document = json.loads(sets.to_text())
+    document["sets"][0]["probabilities"][3] += 0.001
+    document["checksum"] = checksum(document)
+    with pytest.raises(sr.SetsError, match=r"vertex 3 of level 0\.6"):
+        sr.sets_from_text(json.dumps(document))
+
+
+def test_the_seed_decides_the_result():
+    first, again, other = (
+        sr.precompute(example("spacecraft_p2", method="exact", vertices=4, seed=seed)).at(0.8)
+        for seed in (1, 1, 2)
+    )
+    assert np.array_equal(first.points, again.points)
+    assert not np.array_equal(first.points, other.points)
+
+
+@pytest.mark.parametrize(("level", "bound"), [(0.3, 1.1), (0.8, 2.4), (1 - 1e-6, 5.6)])
+@pytest.mark.parametrize("rays", [None, 6])
+def test_vertices_against_a_closed_form(level, bound, rays):
+    problem = independent(3, bound, levels=[level], method="exact", vertices=6, rays=rays)
+    polytope = sr.precompute(problem).at(level)
+    true = np.prod(norm.cdf(bound - polytope.vertices) - norm.cdf(-bound - polytope.vertices), 1)
+    assert len(true) == 6
+    assert (true >= polytope.probabilities - 1e-15).all()
+    assert 1 - true == pytest.approx(1 - level, rel=0.04)
+
+
+def test_a_level_that_booles_bound_cannot_reach():
+    assert sr.precompute(independent(4, 1.4, levels=[0.4])).at(0.4).is_empty
+    exact = sr.precompute(independent(4, 1.4, levels=[0.4], method="exact", vertices=8)).at(0.4)
+    assert exact.dimension == 4
+
+
+@pytest.mark.parametrize("bound", [0.8, 2, 6.5])
+def test_evaluate_against_a_closed_form(bound):
+    found = sr.evaluate(independent(5, bound), np.zeros(5), confidence=0.999)
+    risk = -np.expm1(5 * np.log1p(-2 * norm.sf(bound)))
+    assert found.low - 1e-15 <= 1 - risk <= found.high + 1e-15
+    assert found.high - found.low < 0.03 * risk
+
+
+def test_evaluate_against_simulation(sets):
+    plan = np.full((7, 1), -0.05)
+    found = sr.evaluate(sets.problem, [0.5, 0.3], plan, step=3)
+    count = successes(integrator(), [0.5, 0.3], plan, 200_000, step=3)
+    low, high = binomtest(count, 200_000).proportion_ci(0.999)
+    assert found.boole < found.low < high
+    assert low < found.high
+    assert sr.evaluate(sets.problem, [0, 0], np.full((10, 1), 0.2)).high == 0
+    with pytest.raises(sr.SreachError, match="inputs: expected 10 x 1, found 7 x 1"):
+        sr.evaluate(sets.problem, [0, 0], plan)
+
+
+def test_the_gradient_against_a_closed_form():
+    rows = build_rows(independent(3, 1.5))
+    weights = face_weights(rows, rows.slack(np.zeros((1, 3)))[:, : rows.noisy], 20_000, [0])
+    assert weights == pytest.approx((1 - 2 * norm.sf(1.5)) ** 2, abs=0.012)
