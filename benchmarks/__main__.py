@@ -93,7 +93,9 @@ def main() -> int:
     for benchmark in (precompute_speed, query_speed, direct_speed, memory):
         if "".join(sys.argv[1:2]) in benchmark.__name__:
             for what, measured, target, met in benchmark():
-                print(f"{what:38} {measured:40} {target:8} {'met' if met else 'MISSED'}", flush=True)
+                print(
+                    f"{what:38} {measured:40} {target:8} {'met' if met else 'MISSED'}", flush=True
+                )
                 missed |= not met
     return int(missed)
 

@@ -36,7 +36,7 @@ def weight_lp(sets: sr.ReachSets, solver: str) -> Callable[[Array], Array]:
     def query(value: Array) -> Array:
         state.value = value
         program.solve(solver=solver)
-        return np.tensordot(weights.value, inputs, axes=1)
+        return np.tensordot(np.array(weights.value), inputs, axes=1)
 
     return query
 
@@ -52,6 +52,6 @@ def point_lp(problem: sr.Problem, risk: float, solver: str) -> Callable[[Array],
     def query(state: Array) -> Array:
         offset.value = space.offset - rows.matrix[space.kept, :n].dot(state) / space.unit
         program.solve(solver=solver)
-        return space.points(y.value)[n:]
+        return space.points(np.array(y.value))[n:]
 
     return query

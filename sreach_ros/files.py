@@ -76,3 +76,9 @@ def write_atomically(
             scratch.unlink(missing_ok=True)
     except OSError as cause:
         raise error(f"{path}: cannot be written: {cause.strerror}") from None
+
+
+def refuse_to_overwrite(source: PathLike, target: PathLike) -> None:
+    """Raise if writing `target` would destroy the input file `source`."""
+    if os.path.realpath(user_path(source)) == os.path.realpath(user_path(target)):
+        raise SreachError(f"{target}: is the input file; expected another name for the output")

@@ -36,8 +36,14 @@ def evaluate(
     A plan that leaves the input set has probability 0. Malformed arguments raise `SreachError`.
     """
     given = Field(
-        {"state": np.ravel(state), "inputs": inputs, "step": step, "confidence": confidence,
-         "samples": samples, "seed": seed},
+        {
+            "state": np.ravel(state),
+            "inputs": inputs,
+            "step": step,
+            "confidence": confidence,
+            "samples": samples,
+            "seed": seed,
+        },
         Origin("evaluate"),
     )
     rows = build_rows(problem, given["step"].integer(0, problem.horizon - 1))

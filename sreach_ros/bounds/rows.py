@@ -166,11 +166,13 @@ def build_rows(problem: Problem, step: int = 0) -> Rows:
     order = np.argsort(spread == 0, kind="stable")
     sizes += [len(limits.b)] * remaining
     sets = np.repeat(np.arange(len(sizes)), sizes)
-    labels = np.column_stack([
-        step + sets % (remaining + 1),
-        sets > remaining,
-        np.arange(len(offset)) - np.cumsum([0, *sizes])[sets],
-    ])
+    labels = np.column_stack(
+        [
+            step + sets % (remaining + 1),
+            sets > remaining,
+            np.arange(len(offset)) - np.cumsum([0, *sizes])[sets],
+        ]
+    )
     return Rows(
         problem,
         step,

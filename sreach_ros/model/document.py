@@ -40,6 +40,10 @@ def parse_document(text: str, origin: Origin) -> Field:
         raise ProblemError(f"{origin.name}: is not valid YAML: {reason}") from None
 
 
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
 class _Builder:
     def __init__(self, events: Iterator[Any], origin: Origin) -> None:
         self._events = events
@@ -59,7 +63,7 @@ class _Builder:
 
     def _error(self, event: Any, place: Place, reason: str) -> ProblemError:
         key = f"{place_name(place[:4])}: " if place else ""
-        return ProblemError(f"{self._origin.name}:{event.start_mark.line + 1}: {key}{reason}")
+        return ProblemError(f"{self._origin.name}:{_line(event)}: {key}{reason}")
 
     def _node(self, event: Any, place: Place) -> Any:
         before = self._values
@@ -75,7 +79,7 @@ class _Builder:
         elif len(place) > limits.NESTING:
             raise self._error(event, place, f"is nested deeper than the limit of {limits.NESTING}")
         else:
-            self._origin.lines.setdefault(place, event.start_mark.line + 1)
+            self._origin.lines.setdefault(place, _line(event))
             self._values += 1
             is_list = isinstance(event, yaml.SequenceStartEvent)
             value = self._list(place) if is_list else self._mapping(place)
@@ -105,7 +109,7 @@ class _Builder:
             if event.value in entries:
                 first = self._origin.lines[inner]
                 raise self._error(event, inner, f"is given twice (first on line {first})")
-            self._origin.lines[inner] = event.start_mark.line + 1
+            self._origin.lines[inner] = _line(event)
             entries[event.value] = self._node(next(self._events), inner)
         merged = entries.pop("<<", [])
         for defaults in merged if isinstance(merged, list) else [merged]:

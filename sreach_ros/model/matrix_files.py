@@ -51,8 +51,10 @@ def _read_mat(path: Path, variable: str, key: str) -> Array:
         shapes = {name: shape for name, shape, _ in whosmat(stream)}
         variable = variable or (next(iter(shapes)) if len(shapes) == 1 else key)
         if variable not in shapes:
-            raise ValueError(f"has no variable {variable}; write {path.name}:NAME with one of "
-                             f"{', '.join(shapes)}")
+            raise ValueError(
+                f"has no variable {variable}; write {path.name}:NAME with one of "
+                f"{', '.join(shapes)}"
+            )
         _check_size(shapes[variable])
         values = loadmat(stream, variable_names=[variable])[variable]
     if values.ndim == 3:

@@ -109,7 +109,7 @@ class Polyhedron:
     def describe_row(self, row: int, names: Sequence[str]) -> str:
         """One half-space in words, such as "velocity >= -1"."""
         normal = self.A[row]
-        used = np.flatnonzero(normal)
+        used = np.flatnonzero(normal).tolist()
         if len(used) == 0:
             return f"0 <= {self.b[row]:.9g}"
         if len(used) == 1:

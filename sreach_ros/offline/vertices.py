@@ -66,7 +66,10 @@ def support_points(
         if not len(fresh) or region.stop():
             break
         found = region.support(fresh)
-        points, directions = np.vstack([points, found]), np.vstack([directions, fresh[: len(found)]])
+        points, directions = (
+            np.vstack([points, found]),
+            np.vstack([directions, fresh[: len(found)]]),
+        )
     return points[_distinct(points, region)], None if region.stop.fired else gap
 
 
@@ -92,7 +95,9 @@ def _ray_directions(region: Region, settings: Settings) -> Array:
 def _facet_normals(region: Region, states: Array, count: int) -> Array:
     """At most `count` normals of the hull of some states, spread over its facets."""
     space, n = region.space, states.shape[1]
-    local = np.linalg.lstsq(space.basis[:n, : space.free], (states - space.origin[:n]).T, rcond=None)
+    local = np.linalg.lstsq(
+        space.basis[:n, : space.free], (states - space.origin[:n]).T, rcond=None
+    )
     outline = hull(local[0].T) if hull_is_cheap(space.free, len(states)) else None
     if outline is None or count <= 0:
         return np.zeros((0, space.free))

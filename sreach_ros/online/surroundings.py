@@ -22,11 +22,13 @@ def nearest_state(
     size = float(np.abs(vertices - centre).max()) or 1.0
     target = (state - centre) / size
     # The variables are the weights, then the blended state.
-    rows = sparse.bmat([
-        [(vertices - centre).T / size, -sparse.identity(n)],
-        [np.array([np.ones(count), heights - needed]), None],
-        [sparse.identity(count), None],
-    ])
+    rows = sparse.bmat(
+        [
+            [(vertices - centre).T / size, -sparse.identity(n)],
+            [np.array([np.ones(count), heights - needed]), None],
+            [sparse.identity(count), None],
+        ]
+    )
     far = max(1.0, float(np.abs(target).max()))
     solver = weight_solver(
         sparse.diags(np.append(np.zeros(count), np.ones(n) / far)),

@@ -57,7 +57,9 @@ class FacetLookup:
         barycentric = np.linalg.inv(corners.transpose(0, 2, 1))
         self._linear = np.ascontiguousarray(barycentric[:, :, :-1] @ frame.inverse.T)
         self._constant = np.ascontiguousarray(barycentric[:, :, -1])
-        self._slopes = np.ascontiguousarray(np.einsum("fv,fvn->nf", heights[simplices], self._linear))
+        self._slopes = np.ascontiguousarray(
+            np.einsum("fv,fvn->nf", heights[simplices], self._linear)
+        )
         self._levels = np.einsum("fv,fv->f", heights[simplices], self._constant)
 
     def __call__(self, state: Array) -> tuple[Array, Array]:

@@ -106,7 +106,7 @@ def _polytope(entry: dict[str, Any], rows: Rows) -> ReachPolytope:
     if not known or entry["certificate"] != polytope.certificate:
         raise SetsError(f"level {polytope.level}, step {rows.step}: the certificate is mislabelled")
     if not np.isfinite(polytope.points).all():
-        raise SetsError(f"level {polytope.level}, step {rows.step}: no certificate covers NaN or inf")
+        raise SetsError(f"level {polytope.level}, step {rows.step}: no certificate covers NaN")
     with np.errstate(all="ignore"):
         risk = rows.risk(polytope.points)
         for attempt in set(polytope.draws.tolist()) - {0}:

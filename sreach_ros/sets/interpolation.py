@@ -27,7 +27,9 @@ def vertex_pairs(wide: Array, narrow: Array) -> Array:
         stacked = hull(np.column_stack([local, np.arange(len(both)) < count]))
     if stacked is not None:
         # With the two sets in parallel planes, the hull's edges between them are the pairs.
-        first, second = np.broadcast_arrays(stacked.simplices[:, :, None], stacked.simplices[:, None])
+        first, second = np.broadcast_arrays(
+            stacked.simplices[:, :, None], stacked.simplices[:, None]
+        )
         across = (first < count) & (second >= count)
         pairs = np.unique(np.column_stack([first[across], second[across] - count]), axis=0)
     elif count * len(narrow) <= _MOST_PAIRS:

@@ -23,6 +23,9 @@ _TABLE_ENTRIES = 1_500_000
 class InteriorPoint:
     """The iterates of a batch. The last column of `_slack` and `_dual` is the risk constraint."""
 
+    _true_slack: Array  # at y itself; `_slack` differs from it while y is infeasible
+    _total: Array
+
     def __init__(self, batch: Batch) -> None:
         self._matrix, self._offset, self._noisy = batch.matrix, batch.offset, batch.noisy
         self._lead, self._objective = batch.lead, batch.objective

@@ -20,14 +20,16 @@ def sets():
 
 def independent(size, bound, **settings):
     """One step in which `size` independent unit normals must all stay within a bound."""
-    return sr.problem_from_mapping({
-        "dt": 1,
-        "horizon": 1,
-        "dynamics": {"A": np.eye(size)},
-        "noise": {"variance": 1},
-        "tube": {"safe": {"lower": -bound, "upper": bound}},
-        "precompute": {"levels": [0.5], **settings},
-    })
+    return sr.problem_from_mapping(
+        {
+            "dt": 1,
+            "horizon": 1,
+            "dynamics": {"A": np.eye(size)},
+            "noise": {"variance": 1},
+            "tube": {"safe": {"lower": -bound, "upper": bound}},
+            "precompute": {"levels": [0.5], **settings},
+        }
+    )
 
 
 def test_areas_on_the_double_integrator(sets):

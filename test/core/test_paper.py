@@ -68,14 +68,16 @@ def test_spacecraft_from_a_single_state():
 
 
 def uncontrolled(size, variance, half_width, **settings):
-    return sr.problem_from_mapping({
-        "dt": 1,
-        "horizon": 10,
-        "dynamics": {"A": 0.8 * np.eye(size)},
-        "noise": {"variance": variance},
-        "tube": {"safe": {"lower": -half_width, "upper": half_width}},
-        "precompute": settings,
-    })
+    return sr.problem_from_mapping(
+        {
+            "dt": 1,
+            "horizon": 10,
+            "dynamics": {"A": 0.8 * np.eye(size)},
+            "noise": {"variance": variance},
+            "tube": {"safe": {"lower": -half_width, "upper": half_width}},
+            "precompute": settings,
+        }
+    )
 
 
 @pytest.mark.parametrize(("size", "published"), [(2, 0.9163), (5, 0.7908), (10, 0.5817)])

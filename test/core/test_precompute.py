@@ -15,15 +15,17 @@ from sreach_ros.solver import interior_point
 @pytest.mark.parametrize("method", ["chance", "lp"])
 @pytest.mark.parametrize("level", [0.55, 0.9, 1 - 1e-9])
 def test_one_step_interval_matches_its_closed_form(method, level):
-    sets = solved({
-        "dt": 1,
-        "horizon": 1,
-        "dynamics": {"A": 1, "B": 1},
-        "noise": {"mean": 0.1, "covariance": 0.01},
-        "input_set": {"lower": -0.5, "upper": 0.5},
-        "tube": {"safe": {"lower": -9, "upper": 9}, "target": {"lower": -2, "upper": 2}},
-        "precompute": {"levels": [level], "method": method},
-    })
+    sets = solved(
+        {
+            "dt": 1,
+            "horizon": 1,
+            "dynamics": {"A": 1, "B": 1},
+            "noise": {"mean": 0.1, "covariance": 0.01},
+            "input_set": {"lower": -0.5, "upper": 0.5},
+            "tube": {"safe": {"lower": -9, "upper": 9}, "target": {"lower": -2, "upper": 2}},
+            "precompute": {"levels": [level], "method": method},
+        }
+    )
     reach = 2.5 - 0.1 * norm.ppf(level)
     ends = np.sort(sets.at(level).vertices[:, 0])
     assert ends == pytest.approx([-reach - 0.1, reach - 0.1], abs=3e-4)
@@ -32,7 +34,9 @@ def test_one_step_interval_matches_its_closed_form(method, level):
 @pytest.mark.parametrize("method", ["chance", "lp"])
 def test_both_anchors_give_the_union(method):
     found = {
-        anchor: sr.precompute(example("spacecraft_p2", rays=8, anchor=anchor, method=method)).at(0.8)
+        anchor: sr.precompute(example("spacecraft_p2", rays=8, anchor=anchor, method=method)).at(
+            0.8
+        )
         for anchor in ("chebyshev", "max_probability", "both")
     }
     union = np.vstack([found["chebyshev"].vertices, found["max_probability"].vertices])
@@ -135,15 +139,17 @@ def test_degenerate_problems_agree_with_the_linear_program(changes):
 
 
 def test_a_point_target_without_noise_gives_the_controllable_interval():
-    sets = solved({
-        "dt": 1,
-        "horizon": 3,
-        "dynamics": {"A": 1, "B": 1},
-        "noise": {"variance": 0},
-        "input_set": {"lower": -1, "upper": 1},
-        "tube": {"safe": {"lower": -9, "upper": 9}, "target": {"lower": 1, "upper": 1}},
-        "precompute": {"levels": [0.9]},
-    })
+    sets = solved(
+        {
+            "dt": 1,
+            "horizon": 3,
+            "dynamics": {"A": 1, "B": 1},
+            "noise": {"variance": 0},
+            "input_set": {"lower": -1, "upper": 1},
+            "tube": {"safe": {"lower": -9, "upper": 9}, "target": {"lower": 1, "upper": 1}},
+            "precompute": {"levels": [0.9]},
+        }
+    )
     assert np.sort(sets.at(0.9).vertices[:, 0]) == pytest.approx([-2, 4], abs=1e-4)
     assert sr.Monitor(sets).query([2.5], 0.1).inputs.sum() == pytest.approx(-1.5)
     assert not sr.Monitor(sets).query([4.1], 0.1).certified

@@ -1,0 +1,5 @@
+# Parameters of sreach_simulator. `problem` and `seed` are launch arguments.
+/**:
+  ros__parameters:
+    initial_state: ""        # such as [0.3, -0.1]; empty for the middle of the first tube set
+    step_on_command: false   # true: one step for each command, for tests

@@ -1,0 +1,13 @@
+<launch>
+  <!-- The precompute and monitor files add their own arguments to these. -->
+  <arg name="seed" default="0" description="Seeds the plant's noise"/>
+  <arg name="simulator_params" default="$(find-pkg-share sreach_ros)/config/simulator_params.yaml" description="The simulator's other parameters"/>
+
+  <include file="$(find-pkg-share sreach_ros)/launch/precompute.launch.xml"/>
+  <include file="$(find-pkg-share sreach_ros)/launch/monitor.launch.xml"/>
+  <node pkg="sreach_ros" exec="sreach_simulator" namespace="$(var namespace)" output="screen">
+    <param from="$(var simulator_params)"/>
+    <param name="problem" value="$(var problem)" type="str"/>
+    <param name="seed" value="$(var seed)"/>
+  </node>
+</launch>

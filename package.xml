@@ -1,0 +1,30 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>sreach_ros</name>
+  <version>0.1.0</version>
+  <description>Stochastic reachability for ROS 2: certified safe sets and inputs, live</description>
+  <maintainer email="maintainers@users.noreply.sreachros.example">sreach_ros maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>rcl_interfaces</exec_depend>
+  <exec_depend>builtin_interfaces</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
+  <exec_depend>trajectory_msgs</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
+  <exec_depend>launch_xml</exec_depend>
+  <exec_depend>ros2launch</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
+  <exec_depend>python3-shapely</exec_depend>
+  <exec_depend>python3-matplotlib</exec_depend>
+  <!-- OSQP has no rosdep key; CVXPY brings it. -->
+  <exec_depend>python3-cvxpy-pip</exec_depend>
+
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

@@ -1,0 +1,46 @@
+"""Judge one state: its certified plan, or why there is none."""
+
+import argparse
+
+from sreach_ros import Monitor, load_sets
+from sreach_ros.cli.common import add_state_arguments, numbers, option, report
+from sreach_ros.model.settings import read_probability
+from sreach_ros.sets.rules import RULES
+
+_FIELDS = (
+    *("certified", "probability", "inputs", "reason", "code", "path", "certificate"),
+    *("confidence", "margin", "best_effort_inputs", "nearest_state"),
+    *("limiting_step", "limiting_constraint"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("sets", help="a sets file")
+    add_state_arguments(parser)
+    parser.add_argument("--risk", required=True, help="the accepted probability of failure")
+    parser.add_argument("--rule", choices=RULES, help="for the blend (default probit)")
+    parser.add_argument(
+        "--deadline", default=1.0, help="seconds for a direct solve; 0 for none (default 1)"
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    sets = load_sets(options.sets)
+    verdict = Monitor(sets, options.rule, option(options, "deadline").number()).query(
+        option(options, "state").vector(sets.problem.state_size),
+        read_probability(option(options, "risk")),
+        option(options, "step").integer(0, sets.problem.horizon - 1),
+    )
+    if verdict.inputs is not None:
+        lines = [f"{verdict.reason}: probability {verdict.probability:.9g} ({verdict.certificate})"]
+        if verdict.margin is not None:
+            lines.append(f"margin: {verdict.margin:.4g}")
+        if verdict.inputs.size:
+            lines += [f"inputs ({', '.join(sets.problem.input_names)}), a step a line:"]
+            lines += [f"  {numbers(inputs)}" for inputs in verdict.inputs]
+    else:
+        lines = [f"not certified: {verdict.reason}"]
+        if verdict.nearest_state is not None:
+            lines.append(f"nearest certified state: {numbers(verdict.nearest_state)}")
+    report(options, {key: getattr(verdict, key) for key in _FIELDS}, lines)
+    return 0 if verdict.certified else 1

@@ -1,0 +1,59 @@
+"""`sreach_precompute`: computes or reuses the sets, and publishes them latched."""
+
+from rclpy.node import Node
+from std_msgs.msg import String
+
+from sreach_ros import Problem, ReachSets, SetsError, load_problem, load_sets, precompute
+from sreach_ros.files import refuse_to_overwrite, user_path
+from sreach_ros.nodes.common import LATCHED, Parameters, declare
+from sreach_ros.stop import Stop
+
+PARAMETERS: Parameters = {
+    "problem": ("", "The problem file."),
+    "sets_file": ("", "Where the sets are stored, and reused from. Empty: they are not stored."),
+}
+
+
+def create(stop: Stop) -> Node:
+    """The node, with its sets published."""
+    node = Node("sreach_precompute")
+    parameters, log = declare(node, PARAMETERS), node.get_logger()
+    problem = load_problem(parameters["problem"].text())
+    path = parameters["sets_file"].text() if parameters["sets_file"] else None
+    sets = None
+    if path:
+        refuse_to_overwrite(parameters["problem"].text(), path)
+        sets = _reusable(node, problem, path)
+    if sets is None:
+        log.info(f"computing the sets of {problem.name}")
+        sets = precompute(problem, stop)
+        if path:
+            try:
+                sets.save(path)
+            except SetsError as error:
+                log.error(f"{error}; publishing the sets all the same")
+    for polytope in sets.polytopes:
+        if polytope.note:
+            log.warning(f"step {polytope.step}, level {polytope.level}: {polytope.note}")
+    node.create_publisher(String, "reach_sets", LATCHED).publish(String(data=sets.to_text()))
+    log.info(f"published the sets at levels {list(sets.levels)}")
+    return node
+
+
+def _reusable(node: Node, problem: Problem, path: str) -> ReachSets | None:
+    if not user_path(path).exists():
+        return None
+    try:
+        sets = load_sets(path)
+    except SetsError as error:
+        # It may be some other file, or come from a newer release: keep it.
+        kept = user_path(path).with_name(f"{user_path(path).name}.unreadable")
+        if kept.exists() or not user_path(path).is_file():
+            raise
+        user_path(path).rename(kept)
+        node.get_logger().warning(f"{error}; moved it to {kept.name}")
+        return None
+    if not sets.made_from(problem):
+        return None
+    node.get_logger().info(f"reusing {path}")
+    return sets

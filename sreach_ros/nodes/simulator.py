@@ -1,0 +1,80 @@
+"""`sreach_simulator`: the noisy plant, driven by `command`."""
+
+import numpy as np
+from rclpy.node import Node
+from std_msgs.msg import Float64MultiArray
+
+from sreach_ros import load_problem
+from sreach_ros.nodes.common import Parameters, declare, vector_message
+from sreach_ros.numerics import Array
+from sreach_ros.sim.plant import Plant
+from sreach_ros.stop import Stop
+
+PARAMETERS: Parameters = {
+    "problem": ("", "The problem file."),
+    "seed": (0, "Seeds the noise."),
+    "initial_state": ("", "Where each episode starts. Empty: the middle of the first tube set."),
+    "step_on_command": (False, "Take one step for each command, instead of one every dt."),
+}
+
+
+class SimulatorNode(Node):
+    """Runs episodes of N steps. An episode starts moving with its first command."""
+
+    def __init__(self) -> None:
+        super().__init__("sreach_simulator")
+        parameters = declare(self, PARAMETERS)
+        self._problem = problem = load_problem(parameters["problem"].text())
+        self._plant = Plant(problem, parameters["seed"].integer(0, 2**32 - 1))
+        if parameters["initial_state"]:
+            self._initial = parameters["initial_state"].vector(problem.state_size)
+        else:
+            lower, upper = problem.tube[0].bounding_box
+            ends = np.where(np.isfinite(lower) & np.isfinite(upper), [lower, upper], 0.0)
+            self._initial = np.clip(ends.mean(axis=0), lower, upper)
+        self._on_demand = parameters["step_on_command"].flag()
+        self._publisher = self.create_publisher(Float64MultiArray, "state", 10)
+        self._restart()
+        self.create_subscription(Float64MultiArray, "command", self._on_command, 10)
+        self.create_subscription(Float64MultiArray, "reset", self._on_reset, 10)
+        if not self._on_demand:
+            self.create_timer(problem.dt, self._advance)
+
+    def _restart(self) -> None:
+        self._state, self._step = self._initial, 0
+        self._inputs: Array | None = None
+        self._publisher.publish(vector_message(self._state))
+
+    def _read(self, message: Float64MultiArray, topic: str, size: int) -> Array | None:
+        values = np.array(message.data)
+        if len(values) == size and np.isfinite(values).all():
+            return values
+        self.get_logger().error(f"{topic}: expected {size} finite values, found {values}")
+        return None
+
+    def _on_reset(self, message: Float64MultiArray) -> None:
+        state = self._read(message, "reset", self._problem.state_size)
+        if state is not None:
+            self._initial = state
+            self._restart()
+
+    def _on_command(self, message: Float64MultiArray) -> None:
+        inputs = self._read(message, "command", self._problem.input_size)
+        if inputs is not None:
+            self._inputs = np.clip(inputs, *self._problem.input_set.stated_bounds)
+            if self._on_demand:
+                self._advance()
+
+    def _advance(self) -> None:
+        if self._step == self._problem.horizon:
+            self._restart()
+            return
+        if self._inputs is not None:
+            self._state = self._plant.step(self._step, self._state[None], self._inputs)[0]
+            self._step += 1
+        self._publisher.publish(vector_message(self._state))
+
+
+def create(stop: Stop) -> Node:
+    """The node."""
+    return SimulatorNode()

@@ -1,0 +1,155 @@
+"""Problem files as people write them, and the models that they can name."""
+
+import json
+
+import numpy as np
+import pytest
+from reference import area, integrator, random_problem, solved
+from scipy.io import savemat
+
+import sreach_ros as sr
+
+TEXT = sr.example_path("double_integrator").read_text()
+CLEAN = sr.load_problem(sr.example_path("double_integrator")).to_mapping()
+A = "A: [[1, 0.1], [0, 1]]"
+COVARIANCE = "[[0.01, 0], [0, 0.01]]"
+
+
+def load(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "p.yaml").write_bytes(text.encode(encoding))
+    return sr.load_problem(tmp_path / "p.yaml")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("0.005", "5e-03"),
+        ("horizon: 10", "horizon: 10.0"),
+        ("[[0.005], [0.1]]", "[0.005, 0.1]"),
+        ("[0.6, 0.9]", "[90%, 0.6]"),
+        ("{lower: [-0.1], upper: [0.1]}", "{A: [[1], [-1], [1]], b: [0.1, 0.1, inf]}"),
+        (A, "A: a.npy"),
+        (A, "A: a.mat"),
+        (A, "A: a.csv"),
+        ("\n", "\r\n"),
+    ],
+)
+def test_other_spellings(tmp_path, old, new):
+    np.save(tmp_path / "a.npy", [[1, 0.1], [0, 1]])
+    savemat(tmp_path / "a.mat", {"A": [[1, 0.1], [0, 1]], "other": 3})
+    (tmp_path / "a.csv").write_text("Matrix A\n\n1;0,1\n0;1\n")
+    assert old in TEXT
+    assert load(tmp_path, TEXT.replace(old, new)).to_mapping() == CLEAN
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_encodings_and_json(tmp_path, encoding):
+    assert load(tmp_path, "# caf\u00e9\n" + TEXT, encoding).to_mapping() == CLEAN
+    assert load(tmp_path, json.dumps(CLEAN, indent="\t"), encoding).to_mapping() == CLEAN
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("horizon:", "horizn:", ":4: horizn: unknown key; did you mean 'horizon'"),
+        ("dt: 0.1", "dt: 0.1\ndt: 0.2", ":4: dt: is given twice"),
+        ("dt: 0.1", "", "dt: is missing; expected a number"),
+        ("  A:", "\tA:", ":8: A: is indented with a tab"),
+        (A, "A: [[1, 0.1], [0]]", ":8: dynamics.A[1]: is ragged"),
+        (A, "A: [[1, .nan], [0, 1]]", "dynamics.A[0][1]: is NaN"),
+        (A, "A: absent.npy", "dynamics.A: absent.npy: No such file"),
+        ("[[0.005], [0.1]]", "[[1], [2], [3]]", "dynamics.B: expected 2 x any, found 3 x 1"),
+        (COVARIANCE, "[[0.01, 0.005], [0, 0.01]]", "noise.covariance: is not symmetric"),
+        (COVARIANCE, "[[0.01, 0.02], [0.02, 0.01]]", "is not positive semidefinite"),
+        ("lower: [-0.1]", "lower: [0.2]", "input_set.lower: is above upper"),
+        ("lower: [-0.1], ", "", "input_set: is unbounded: acceleration has no lower"),
+        ("lower: [-0.1], upper: [0.1]", "A: [[1], [-1]], b: [0, -1]", "input_set: is empty"),
+        ("safe:", "sets:", "tube.sets: expected horizon + 1 = 11 sets"),
+        ("[0.6, 0.9]", "[0.6, 90]", "precompute.levels[1]: expected a probability"),
+        ("horizon: 10", "horizon: 1e9", "horizon: 1000000000 is above the limit"),
+        ("horizon: 10", "horizon: " + "[" * 5000, "nested deeper"),
+        (TEXT, "node:\n  ros__parameters: {}", "ROS parameter file"),
+        (TEXT, "", "is empty"),
+        (
+            TEXT,
+            "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(40)),
+            "aliases included",
+        ),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_faults_get_one_line(tmp_path, old, new, message):
+    with pytest.raises(sr.ProblemError) as caught:
+        load(tmp_path, TEXT.replace(old, new))
+    assert message in str(caught.value)
+    assert str(caught.value).startswith(str(tmp_path / "p.yaml"))
+    assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_any_wrong_value_is_read_or_refused(seed):
+    rng = np.random.default_rng(seed)
+    junk = [None, "x", -1, 0, [], {}, [[]], [None], [1, [2]], {"a": 1}, True, 1e308, [[[[1]]]]]
+    refused = 0
+    for _ in range(150):
+        mapping = inner = json.loads(json.dumps(CLEAN))
+        while True:
+            keys = list(inner) if isinstance(inner, dict) else range(len(inner))
+            key = keys[rng.integers(len(keys))]
+            if not isinstance(inner[key], dict | list) or rng.random() < 0.4:
+                break
+            inner = inner[key]
+        inner[key] = junk[rng.integers(len(junk))]
+        try:
+            sr.problem_from_mapping(mapping)
+        except sr.ProblemError:
+            refused += 1
+    assert refused > 75
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_problem_survives_its_own_mapping(seed):
+    mapping = sr.problem_from_mapping(random_problem(seed)).to_mapping()
+    assert sr.problem_from_mapping(mapping).to_mapping() == mapping
+
+
+def test_redundant_and_unnormalised_rows_cost_nothing():
+    normals = [[1e9, 0], [-1e-9, 0], [0, 3], [0, -1], [0, -1], [1, 1], [1, -1], [2, 0]]
+    messy = integrator(tube={"safe": {"A": normals, "b": [1e9, 1e-9, 3, 1, 1, 2, 2.1, 2]}})
+    assert area(solved(messy).at(0.6)) == pytest.approx(
+        area(solved(integrator()).at(0.6)), rel=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    "dynamics",
+    [
+        {"model": "integrator_chain", "order": 2},
+        {"continuous": True, "A": [[0, 1], [0, 0]], "B": [0, 1]},
+    ],
+)
+def test_the_double_integrator_by_other_routes(dynamics):
+    problem = sr.problem_from_mapping(integrator(dynamics=dynamics))
+    np.testing.assert_allclose(problem.A[3], [[1, 0.1], [0, 1]], atol=1e-15)
+    np.testing.assert_allclose(problem.B[3], [[0.005], [0.1]])
+
+
+def test_six_state_spacecraft_against_the_closed_form():
+    rate, dt = 0.001, 200
+    problem = sr.problem_from_mapping(
+        integrator(
+            dt=dt,
+            dynamics={"model": "cwh", "dimension": 6, "mass": 300, "orbit_rate": rate},
+            noise={"variance": 1e-6},
+            input_set={"lower": -1, "upper": 1},
+            tube={"safe": {"lower": -1, "upper": 1}},
+        )
+    )
+    c, s = np.cos(rate * dt), np.sin(rate * dt)
+    positions = [
+        [4 - 3 * c, 0, 0, s / rate, 2 * (1 - c) / rate, 0],
+        [6 * (s - rate * dt), 1, 0, -2 * (1 - c) / rate, 4 * s / rate - 3 * dt, 0],
+        [0, 0, c, 0, 0, s / rate],
+    ]
+    np.testing.assert_allclose(problem.A[0, :3], positions, atol=1e-9)
+    assert problem.B[0, 5, 2] == pytest.approx(s / rate / 300)
