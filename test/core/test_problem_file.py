@@ -67,7 +67,7 @@ def test_encodings_and_json(tmp_path, encoding):
         ("safe:", "sets:", "tube.sets: expected horizon + 1 = 11 sets"),
         ("[0.6, 0.9]", "[0.6, 90]", "precompute.levels[1]: expected a probability"),
         ("horizon: 10", "horizon: 1e9", "horizon: 1000000000 is above the limit"),
-        ("horizon: 10", "horizon: " + "[" * 5000, "nested deeper"),
+        ("horizon: 10", "horizon: " + "[" * 30 + "]" * 30, "nested deeper"),
         (TEXT, "node:\n  ros__parameters: {}", "ROS parameter file"),
         (TEXT, "", "is empty"),
         (
