@@ -17,7 +17,8 @@ Line = tuple[str, str, str, bool]  # what, measured, target, whether it is met
 
 _PEAK_MEMORY = """
 import sys, sreach_ros as sr
-sr.Monitor(sr.precompute(sr.load_problem(sr.example_path(sys.argv[1]))))
+problem = sr.load_problem(sr.example_path(sys.argv[1])).with_settings(method=sys.argv[2])
+sr.Monitor(sr.precompute(problem))
 print([line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line][0])
 """
 
@@ -80,21 +81,41 @@ def direct_speed() -> Iterator[Line]:
     yield ratio("direct solve, integrator_chain_40d", ours, baseline, 5)
 
 
+def exact_sets() -> Iterator[Line]:
+    """The area that `exact` certifies, against `chance`, and the time that it takes."""
+    for name, level, vertices, area, seconds in (
+        ("double_integrator", 0.6, 32, 2.20, 5),
+        ("double_integrator", 0.9, 32, 1.03, 5),
+        ("spacecraft_p2", 0.8, 32, 0.0145, 5),
+        ("dubins", 0.8, 16, 0.0, 30),
+    ):
+        problem = example(name, levels=[level], vertices=vertices)
+        boole = sr.precompute(problem).at(level).volume or 0.0
+        start = time.perf_counter()
+        found = sr.precompute(problem.with_settings(method="exact")).at(level).volume or 0.0
+        took, least = time.perf_counter() - start, max(area, boole)
+        measured = f"area {found:.4g} ({found / boole:.2f}x chance) in {took:.1f} s"
+        met = found >= least and took < seconds
+        yield f"exact, {name} at {level}", measured, f"{least:.3g}, {seconds} s", met
+
+
 def memory() -> Iterator[Line]:
     """The peak resident memory of a fresh process that computes the sets and a monitor."""
-    for name in example_names():
-        peak = int(subprocess.check_output([sys.executable, "-c", _PEAK_MEMORY, name])) / 1024
-        yield f"memory, {name}", f"{peak:.0f} MB", "300 MB", peak < 300
+    cases = [(name, "chance", 300) for name in example_names()] + [("dubins", "exact", 1000)]
+    for name, method, most in cases:
+        command = [sys.executable, "-c", _PEAK_MEMORY, name, method]
+        peak = int(subprocess.check_output(command)) / 1024
+        yield f"memory, {name}, {method}", f"{peak:.0f} MB", f"{most} MB", peak < most
 
 
 def main() -> int:
     """Run the benchmarks whose names hold the first argument, or all of them."""
     missed = False
-    for benchmark in (precompute_speed, query_speed, direct_speed, memory):
+    for benchmark in (precompute_speed, query_speed, direct_speed, exact_sets, memory):
         if "".join(sys.argv[1:2]) in benchmark.__name__:
             for what, measured, target, met in benchmark():
                 print(
-                    f"{what:38} {measured:40} {target:8} {'met' if met else 'MISSED'}", flush=True
+                    f"{what:38} {measured:40} {target:12} {'met' if met else 'MISSED'}", flush=True
                 )
                 missed |= not met
     return int(missed)

@@ -15,6 +15,7 @@ from sreach_ros.numerics import Array
 from sreach_ros.sets.geometry import Frame, hull, hull_is_cheap
 
 _INSIDE = -1e-9
+_WALL = 1e-7  # a facet this close to vertical covers nothing, and rounding decides its height
 
 
 def weight_finder(vertices: Array, heights: Array) -> "FacetLookup | WeightProgram | OnePoint":
@@ -29,7 +30,7 @@ def weight_finder(vertices: Array, heights: Array) -> "FacetLookup | WeightProgr
         below = np.append(np.zeros(frame.dimension), domed.min() - 1)
         lifted = hull(np.vstack([np.column_stack([local, domed]), below]))
         if lifted is not None:
-            on_top = (lifted.equations[:, -2] > 0) & (lifted.simplices < len(local)).all(axis=1)
+            on_top = (lifted.equations[:, -2] > _WALL) & (lifted.simplices < len(local)).all(axis=1)
             simplices = lifted.simplices[on_top]
             edges = local[simplices[:, 1:]] - local[simplices[:, :1]]
             simplices = simplices[np.abs(np.linalg.det(edges)) > 1e-13]
@@ -53,24 +54,25 @@ class FacetLookup:
 
     def __init__(self, frame: Frame, local: Array, heights: Array, simplices: Array) -> None:
         self._centre, self._simplices = frame.centre, simplices
+        self._heights = heights[simplices]
         corners = np.column_stack([local, np.ones(len(local))])[simplices]
         barycentric = np.linalg.inv(corners.transpose(0, 2, 1))
         self._linear = np.ascontiguousarray(barycentric[:, :, :-1] @ frame.inverse.T)
         self._constant = np.ascontiguousarray(barycentric[:, :, -1])
-        self._slopes = np.ascontiguousarray(
-            np.einsum("fv,fvn->nf", heights[simplices], self._linear)
-        )
-        self._levels = np.einsum("fv,fv->f", heights[simplices], self._constant)
+        self._slopes = np.ascontiguousarray(np.einsum("fv,fvn->nf", self._heights, self._linear))
+        self._levels = np.einsum("fv,fv->f", self._heights, self._constant)
 
     def __call__(self, state: Array) -> tuple[Array, Array]:
         shift = state - self._centre
         facet = (shift.dot(self._slopes) + self._levels).argmin()
         weights = self._linear[facet].dot(shift) + self._constant[facet]
         least = min(weights.tolist())
-        if least < _INSIDE:  # a tie, or a state outside: take the simplex that misses least
+        if least < _INSIDE:  # a tie, or a state outside: the highest simplex that misses least
             every = self._linear.reshape(-1, len(shift)).dot(shift).reshape(self._constant.shape)
             every += self._constant
-            facet = np.minimum(every, 0.0).dot(np.ones(len(weights))).argmax()
+            miss = np.minimum(every, 0.0).dot(np.ones(len(weights)))
+            tied = np.flatnonzero(miss >= miss.max() + _INSIDE)
+            facet = tied[(every[tied] * self._heights[tied]).sum(axis=1).argmax()]
             weights = every[facet]
         if least < 0:
             weights = np.maximum(weights, 0.0)
