@@ -16,6 +16,7 @@ from sreach_ros.stop import Stop
 
 MOST_ITERATIONS = 80
 _TOLERANCE = 1e-5
+_RAY_TOLERANCE = 1e-4  # a ray's end cannot slide along the boundary as a support point can
 _SOFTENING = 1.0  # keeps the logarithm finite, and nearly linear, where little risk is used
 _TABLE_ENTRIES = 1_500_000
 
@@ -178,6 +179,7 @@ def solve(batch: Batch, stop: Stop) -> tuple[Array, Array]:
     method = InteriorPoint(batch)
     answers, errors = method.y.copy(), method.error.copy()
     running = np.arange(len(answers))
+    tolerance = _RAY_TOLERANCE if batch.lead is not None and len(answers) > 1 else _TOLERANCE
     for _ in range(MOST_ITERATIONS):
         try:
             with np.errstate(all="ignore"):
@@ -185,7 +187,7 @@ def solve(batch: Batch, stop: Stop) -> tuple[Array, Array]:
         except np.linalg.LinAlgError:
             break
         answers[running], errors[running] = method.y, method.error
-        unfinished = method.error > _TOLERANCE
+        unfinished = method.error > tolerance
         if not unfinished.any() or stop():
             break
         if not unfinished.all():
