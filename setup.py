@@ -5,6 +5,7 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "sreach_ros"
+MESSAGES = ("std", "trajectory", "diagnostic", "geometry", "nav", "sensor", "visualization")
 
 setup(
     name=NAME,
@@ -18,14 +19,27 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.xml")),
-        (f"share/{NAME}/config", glob("config/*.yaml")),
+        (f"share/{NAME}/config", glob("config/*")),
     ],
     install_requires=[
-        *("numpy>=1.21", "scipy>=1.8", "osqp", "cvxpy", "PyYAML", "shapely", "matplotlib"),
+        *(
+            "numpy>=1.21",
+            "scipy>=1.8",
+            "osqp",
+            "cvxpy",
+            "PyYAML",
+            "shapely",
+            "matplotlib",
+            "rosbags",
+        ),
     ],
     extras_require={
         # Third-party builds of ROS for x86-64 Linux. Never mix them with a sourced ROS.
-        "ros": ["ros-rclpy[fastrtps]==9.1.2", "ros-std-msgs==5.5.1", "ros-trajectory-msgs==5.5.1"],
+        "ros": [
+            "ros-rclpy[fastrtps]==9.1.2",
+            "ros-std-srvs==5.5.1",
+            *(f"ros-{name}-msgs==5.5.1" for name in MESSAGES),
+        ],
         "test": ["pytest"],
         "dev": ["pytest", "ruff~=0.17.0", "mypy~=2.4.0", "types-PyYAML"],
     },

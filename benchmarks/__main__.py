@@ -99,6 +99,34 @@ def exact_sets() -> Iterator[Line]:
         yield f"exact, {name} at {level}", measured, f"{least:.3g}, {seconds} s", met
 
 
+def round_trip() -> Iterator[Line]:
+    """State to command through the monitor node, against a node that only echoes."""
+    from benchmarks.nodes import round_trips
+
+    ours, echo = round_trips()
+    median, p99 = np.percentile([ours, echo], [50, 99], axis=1) * 1e3
+    slower = median[0] / median[1]
+    measured = (
+        f"{slower:.2f}x ({median[0]:.2f} ms, echo {median[1]:.2f}; p99 {p99[0]:.2f}, {p99[1]:.2f})"
+    )
+    yield "round trip", measured, "within 2x", slower <= 2
+
+
+def soak() -> Iterator[Line]:
+    """Five minutes of states at 200 Hz."""
+    from benchmarks.nodes import stream
+
+    sent, answered, dropped, early, late = stream(seconds=300, rate=200)
+    counted = f"{sent} sent, {answered} answered, {dropped} dropped"
+    yield "soak, states", counted, "all counted", sent == answered + dropped
+    yield (
+        "soak, memory",
+        f"{early:.1f} MB after 30 s, {late:.1f} at the end",
+        "flat",
+        late < early + 2,
+    )
+
+
 def memory() -> Iterator[Line]:
     """The peak resident memory of a fresh process that computes the sets and a monitor."""
     cases = [(name, "chance", 300) for name in example_names()] + [("dubins", "exact", 1000)]
@@ -111,7 +139,15 @@ def memory() -> Iterator[Line]:
 def main() -> int:
     """Run the benchmarks whose names hold the first argument, or all of them."""
     missed = False
-    for benchmark in (precompute_speed, query_speed, direct_speed, exact_sets, memory):
+    for benchmark in (
+        precompute_speed,
+        query_speed,
+        direct_speed,
+        exact_sets,
+        memory,
+        round_trip,
+        soak,
+    ):
         if "".join(sys.argv[1:2]) in benchmark.__name__:
             for what, measured, target, met in benchmark():
                 print(

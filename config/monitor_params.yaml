@@ -1,6 +1,20 @@
-# Parameters of sreach_monitor. `risk` and `sets_file` are launch arguments.
+# Parameters of sreach_monitor; docs/nodes.md explains them. "" leaves one unset.
+# `risk` and `sets_file` are launch arguments.
 /**:
   ros__parameters:
-    rule: probit         # or log, the paper's rule, which certifies less
-    state_timeout: ""    # seconds without a state until `safe` is false; empty for three steps
-    deadline: ""         # seconds for a direct solve; 0 for none; empty for one step
+    mode: receding          # or mission
+    rule: probit            # or log, the paper's rule, which certifies less
+    state_timeout: ""       # seconds; unset is three steps
+    deadline: ""            # seconds for a direct solve; 0 for none; unset is one step
+    delay: 0.0              # seconds from a state until its command acts
+    fallback: silence       # or finish_plan, best_effort, fixed
+    fallback_input: ""      # such as [0.0]
+    state_type: array       # or joint_state, odometry, pose, pose_with_covariance
+    state_fields: ""        # such as [x, vx]
+    frame_id: ""
+    twist_in_parent_frame: false
+    command_type: array     # or twist, twist_stamped
+    command_fields: ""      # such as [linear.x]
+    command_frame_id: ""
+    marker_states: ""       # such as [position, velocity]
+    autostart: true

@@ -3,3 +3,5 @@
   ros__parameters:
     initial_state: ""        # such as [0.3, -0.1]; empty for the middle of the first tube set
     step_on_command: false   # true: one step for each command, for tests
+    lockstep: false          # true: the same, and drive /clock
+    state_type: array        # or joint_state, which has a stamp

@@ -10,6 +10,7 @@ from sreach_ros.online.monitor import Monitor
 from sreach_ros.online.verdict import Verdict
 from sreach_ros.sets.polytope import ReachPolytope
 from sreach_ros.sets.reach_sets import ReachSets, load_sets, sets_from_text
+from sreach_ros.sim.harness import Trial, run_episodes
 
 __version__ = "0.1.0"
 
@@ -22,6 +23,7 @@ __all__ = [
     "ReachSets",
     "SetsError",
     "SreachError",
+    "Trial",
     "Verdict",
     "evaluate",
     "example_path",
@@ -29,5 +31,6 @@ __all__ = [
     "load_sets",
     "precompute",
     "problem_from_mapping",
+    "run_episodes",
     "sets_from_text",
 ]

@@ -3,6 +3,8 @@
 import csv
 import io
 import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,9 +22,10 @@ Row = tuple[int, list[str]]  # a line number and its cells
 
 @dataclass(frozen=True)
 class Table:
-    """The data rows of a CSV file."""
+    """The header (empty if there is none) and the data rows of a CSV file."""
 
     name: str
+    header: list[str]
     rows: list[Row]
     delimiter: str
 
@@ -32,19 +35,41 @@ class Table:
         for line, cells in self.rows:
             if len(cells) != width:
                 raise SreachError(f"{self.name}:{line}: has {len(cells)} values, not {width}")
-        picked = [row for _, row in self.rows]
+        return self._numbers(range(width))
+
+    def has(self, name: str) -> bool:
+        """Whether a column has this name, ignoring case, spaces and a unit in brackets."""
+        return _key(name) in map(_key, self.header)
+
+    def columns(self, names: Sequence[str]) -> Array:
+        """The named columns, as (rows, len(names)). An empty cell is NaN."""
+        keys = [_key(title) for title in self.header]
+        for name in names:
+            if keys.count(_key(name)) != 1:
+                count = "more than one" if self.has(name) else "no"
+                found = ", ".join(self.header) or "no header row"
+                raise SreachError(f"{self.name}: has {count} column {name!r}; found {found}")
+        for line, cells in self.rows:
+            if len(cells) > len(keys):
+                raise SreachError(
+                    f"{self.name}:{line}: has {len(cells)} values under {len(keys)} column names"
+                )
+        return self._numbers([keys.index(_key(name)) for name in names])
+
+    def _numbers(self, columns: Sequence[int]) -> Array:
+        picked = [[row[i] if i < len(row) else "" for i in columns] for _, row in self.rows]
         commas = [cell for row in picked for cell in row if "," in cell]
         points = any("." in cell for row in picked for cell in row)
         # 1,234 is a decimal only if the file shows that commas are its decimal mark.
         decimal_comma = not points and (
             self.delimiter == ";" or not all(_GROUPED.fullmatch(cell) for cell in commas)
         )
-        values = np.empty((len(picked), width))
-        for index, (line, row) in enumerate(self.rows):
+        values = np.empty((len(picked), len(columns)))
+        for index, ((line, _), row) in enumerate(zip(self.rows, picked, strict=True)):
             for column, cell in enumerate(row):
                 if cell and (not _NUMBER.fullmatch(cell) or ("," in cell and not decimal_comma)):
                     raise SreachError(
-                        f"{self.name}:{line}: column {column + 1}: expected a number "
+                        f"{self.name}:{line}: column {columns[column] + 1}: expected a number "
                         f"with one kind of decimal mark and no digit groups, found {cell[:40]!r}"
                     )
                 values[index, column] = cell.replace(",", ".").replace("\u2212", "-") or "nan"
@@ -52,7 +77,7 @@ class Table:
 
 
 def read_table(path: PathLike) -> Table:
-    """Read a CSV file, passing over titles, headers, comments and empty rows."""
+    """Read a CSV file, passing over title rows, comments and empty rows."""
     text = read_text(path, _MOST_BYTES)
     tail = [line for line in text[-20_000:].split("\n") if line.strip()][-50:]
     delimiter = next((d for d in ";\t|" if 2 * sum(d in line for line in tail) > len(tail)), ",")
@@ -70,10 +95,17 @@ def read_table(path: PathLike) -> Table:
     first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if first is None:
         raise SreachError(f"{path}: has no rows of numbers")
-    return Table(str(path), rows[first:], delimiter)
+    width = Counter(len(cells) for _, cells in rows[first:]).most_common(1)[0][0]
+    titles = [cells for _, cells in rows[:first] if len(cells) >= width]
+    named = [cells for cells in titles if not cells[-1].startswith(("[", "("))]  # not units
+    return Table(str(path), named[-1] if named else [], rows[first:], delimiter)
 
 
 def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     numbers = [bool(_NUMBER.fullmatch(cell)) for cell in filled]
     return numbers[0] or 2 * sum(numbers) > len(filled)
+
+
+def _key(title: str) -> str:
+    return re.sub(r"[\s_#-]+", "", re.sub(r"\s[\[(].*[\])]$", "", title.strip())).casefold()

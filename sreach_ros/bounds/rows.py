@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from sreach_ros.model.problem import Problem
-from sreach_ros.numerics import ROUNDING, Array
+from sreach_ros.numerics import ROUNDING, Array, square_root
 
 _PEAK = float(1 / np.sqrt(2 * np.pi))
 
@@ -38,6 +38,7 @@ class Rows:
     noisy: int
     leeway: Array  # (rows,): the most by which a row may truly be broken, through rounding
     labels: Array  # (rows, 3): the step, 1 for the input set or 0 for the tube, the set's row
+    error: Array | None  # a square root of the covariance of the state's error
 
     @cached_property
     def _rounding(self) -> tuple[Array, Array]:
@@ -67,6 +68,9 @@ class Rows:
             normals[steps == k + 1] = problem.tube[k + 1].A[indices[steps == k + 1]]
             blocks.append(normals.dot(problem.F[k]).dot(problem.noise[k].factor))
             normals = normals.dot(problem.A[k])
+        if self.error is not None:
+            normals[steps == self.step] = problem.tube[self.step].A[indices[steps == self.step]]
+            blocks.append(normals.dot(self.error))
         noise = np.hstack(blocks)
         return noise / np.linalg.norm(noise, axis=1, keepdims=True)
 
@@ -108,8 +112,8 @@ class Rows:
 
     def starts_in_tube(self, point: Array) -> bool:
         """Whether the point's state lies in the tube's set for this step."""
-        first = self.noisy + len(self.problem.tube[self.step].b)
-        return bool((self.safe_slack(point)[self.noisy : first] >= 0).all())
+        first = (self.labels[:, 0] == self.step) & (self.labels[:, 1] == 0)
+        return bool((self.safe_slack(point)[first] >= 0).all())
 
     def limiting(self, point: Array) -> tuple[int | None, str | None, str]:
         """The step and constraint that a point fails or spends the most risk on, and a phrase."""
@@ -131,8 +135,13 @@ class Rows:
         return self.limiting(point)[2]
 
 
-def build_rows(problem: Problem, step: int = 0) -> Rows:
-    """The rows for a state at `step`, by one pass backwards through the dynamics."""
+def build_rows(problem: Problem, step: int = 0, covariance: Array | None = None) -> Rows:
+    """The rows for a state at `step`, by one pass backwards through the dynamics.
+
+    `covariance` is that of the state's error, by default the problem's.
+    """
+    covariance = problem.initial_covariance if covariance is None else covariance
+    error = None if covariance is None else square_root(covariance)
     n, m, horizon = problem.state_size, problem.input_size, problem.horizon
     tube, limits = problem.tube[step:], problem.input_set
     sizes = [len(part.b) for part in tube]
@@ -154,6 +163,8 @@ def build_rows(problem: Problem, step: int = 0) -> Rows:
             offset[later] -= through_F.dot(noise.mean)
             variance[later] += np.square(through_F.dot(noise.factor)).sum(axis=1)
             normals[later] = normals[later].dot(problem.A[k])
+        if error is not None:
+            variance += np.square(normals.dot(error)).sum(axis=1)
     matrix[:count, :n] = normals
     for ahead in range(remaining):
         first = count + ahead * len(limits.b)
@@ -181,4 +192,5 @@ def build_rows(problem: Problem, step: int = 0) -> Rows:
         int(np.count_nonzero(spread)),
         np.where(spread > 0, 0.0, leeway)[order],
         labels[order],
+        error,
     )

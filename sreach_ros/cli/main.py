@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from sreach_ros import SreachError, __version__
-from sreach_ros.cli import demo, evaluate, precompute, query, show, validate
+from sreach_ros.cli import demo, evaluate, precompute, query, replay, show, validate
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -17,7 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="sreach", description=__doc__)
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    for module in (precompute, show, query, evaluate, validate, demo):
+    for module in (precompute, show, query, evaluate, validate, replay, demo):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)

@@ -29,6 +29,7 @@ class Problem:
     input_set: Polyhedron
     tube: tuple[Polyhedron, ...]  # N + 1
     settings: Settings
+    initial_covariance: Array | None = None  # of the error in a state that is judged
     origin: Origin = field(default_factory=Origin, repr=False)
 
     @property
@@ -56,6 +57,11 @@ class Problem:
         section = Field({**self.settings.to_mapping(), **changes}, Origin(), ("precompute",))
         return replace(self, settings=read_settings(section, self.state_size))
 
+    def same_model(self, other: "Problem") -> bool:
+        """Whether two problems differ at most in their name and `precompute` section."""
+        ignored = {"name": None, "precompute": None}
+        return self.to_mapping() | ignored == other.to_mapping() | ignored
+
     def to_mapping(self) -> dict[str, Any]:
         """A self-contained problem file, as plain lists and mappings, that gives this problem."""
         mapping: dict[str, Any] = {
@@ -68,6 +74,8 @@ class Problem:
             "tube": self._tube_mapping(),
             "precompute": self.settings.to_mapping(),
         }
+        if self.initial_covariance is not None:
+            mapping["initial_covariance"] = self.initial_covariance.tolist()
         if self.input_size:
             mapping["inputs"] = list(self.input_names)
             mapping["dynamics"]["B"] = _per_step(self.B)

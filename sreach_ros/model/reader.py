@@ -16,7 +16,7 @@ from sreach_ros.model.tube import check_size, read_input_set, read_tube
 
 _KEYS = (
     *("name", "dt", "horizon", "states", "inputs"),
-    *("dynamics", "noise", "input_set", "tube", "precompute"),
+    *("dynamics", "noise", "input_set", "tube", "initial_covariance", "precompute"),
 )
 
 
@@ -53,6 +53,7 @@ def read_problem(root: Field, simplify: bool = True) -> Problem:
     tube = read_tube(root["tube"], states, horizon, simplify)
     rows = sum(len(part.b) for part in tube) + horizon * len(input_set.b)
     check_size(root["horizon"], max(rows, n) * horizon * (n + m + F.shape[2]))
+    uncertainty = root["initial_covariance"]
     return Problem(
         name=root["name"].text() if root["name"] else Path(root.origin.name).stem,
         dt=dt,
@@ -65,6 +66,7 @@ def read_problem(root: Field, simplify: bool = True) -> Problem:
         input_set=input_set,
         tube=tube,
         settings=read_settings(root["precompute"], n),
+        initial_covariance=uncertainty.covariance(n) if uncertainty else None,
         origin=root.origin,
     )
 

@@ -3,6 +3,7 @@
 from array import array
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -18,14 +19,33 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 Parameters = dict[str, tuple[Any, str]]  # each name's default and description
 
 
-def declare(node: Node, parameters: Parameters) -> Field:
-    """Declare read-only parameters of any type, so that 2 serves for 2.0. Empty is absent."""
+def declare(node: Node, parameters: Parameters, changeable: tuple[str, ...] = ()) -> Field:
+    """Declare parameters of any type, so that 2 serves for 2.0. Empty is absent."""
     values = {}
     for name, (default, description) in parameters.items():
-        about = ParameterDescriptor(description=description, dynamic_typing=True, read_only=True)
+        about = ParameterDescriptor(
+            description=description, dynamic_typing=True, read_only=name not in changeable
+        )
         value = node.declare_parameter(name, default, about).value
         values[name] = None if value == "" else list(value) if isinstance(value, array) else value
     return Field(values, Origin("parameter"))
+
+
+class Diagnostics:
+    """A node's status on /diagnostics."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+
+    def publish(self, level: bytes, message: str, **values: Any) -> None:
+        """One status. A value of None is left empty."""
+        pairs = [KeyValue(key=k, value="" if v is None else str(v)) for k, v in values.items()]
+        name = self._node.get_fully_qualified_name()
+        status = DiagnosticStatus(level=level, name=name, message=message, values=pairs)
+        report = DiagnosticArray(status=[status])
+        report.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(report)
 
 
 def vector_message(values: Array) -> Float64MultiArray:

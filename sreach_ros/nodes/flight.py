@@ -20,7 +20,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64, Float64MultiArray, String
 from trajectory_msgs.msg import JointTrajectory
 
-from sreach_ros import ReachSets, SreachError, sets_from_text
+from sreach_ros import ReachSets, SreachError, load_problem, sets_from_text
 from sreach_ros.nodes.common import LATCHED, vector_message
 from sreach_ros.numerics import Array
 
@@ -42,12 +42,13 @@ def fly(problem: Path, count: int, seconds: float) -> tuple[ReachSets, float, li
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     namespace = f"/sreach_demo_{os.getpid()}"  # no command may reach a real robot's topics
-    with _nodes(problem, namespace), _pilot(namespace) as pilot:
+    levels = load_problem(problem).settings.levels
+    level = round((levels[0] + levels[-1]) / 2, 6)
+    with _nodes(problem, namespace, 1 - level), _pilot(namespace) as pilot:
         sets = sets_from_text(pilot.receive("reach_sets").data)
-        level = round((sets.levels[0] + sets.levels[-1]) / 2, 6)
         vertices = sets.at(level).vertices
         middle = vertices.mean(axis=0)
-        pilot.connect(middle, level, sets.problem.input_size)
+        pilot.connect(middle, sets.problem.input_size)
         generator, end = np.random.default_rng(0), time.monotonic() + seconds
         episodes: list[Episode] = []
         while len(episodes) < count and time.monotonic() < end:
@@ -57,11 +58,20 @@ def fly(problem: Path, count: int, seconds: float) -> tuple[ReachSets, float, li
 
 
 @contextmanager
-def _nodes(problem: Path, namespace: str) -> Iterator[None]:
+def _nodes(problem: Path, namespace: str, risk: float) -> Iterator[None]:
     # The monitor judges only the states that the pilot passes on, and does not steer.
     arguments = {
         "precompute": ["-p", f"problem:={problem}"],
-        "monitor": ["-r", "state:=start", "-r", "command:=advice", "-p", "state_timeout:=1000"],
+        "monitor": [
+            "-r",
+            "state:=judged",
+            "-r",
+            "command:=advice",
+            "-p",
+            "state_timeout:=1000",
+            "-p",
+            f"risk:={risk}",
+        ],
         "simulator": ["-p", f"problem:={problem}", "-p", "step_on_command:=true"],
     }
     shared = ["--ros-args", "-r", f"__ns:={namespace}", "--log-level", "warn"]
@@ -112,10 +122,9 @@ class _Pilot:
         for topic, kind in heard.items():
             quality = LATCHED if topic == "reach_sets" else 10
             node.create_subscription(kind, topic, partial(self._keep, topic), quality)
-        self._risk = node.create_publisher(Float64, "risk", 1)
         self._vectors = {
             topic: node.create_publisher(Float64MultiArray, topic, 10)
-            for topic in ("reset", "start", "command")
+            for topic in ("reset", "judged", "command")
         }
 
     def _keep(self, topic: str, message: Any) -> None:
@@ -127,18 +136,17 @@ class _Pilot:
             raise SreachError(f"nothing arrived on {topic} within {_PATIENCE:g} s")
         return self._inbox[topic].popleft()
 
-    def connect(self, state: Array, level: float, inputs: int) -> None:
+    def connect(self, state: Array, inputs: int) -> None:
         """Repeat each kind of message until it is answered, since discovery takes a while."""
         end = time.monotonic() + _PATIENCE
         for topic, values, answers in (
             ("reset", state, ["state"]),
             ("command", np.zeros(inputs), ["state"]),
-            ("start", state, ["plan", "probability"]),
+            ("judged", state, ["plan", "probability"]),
         ):
             while not all(self._inbox[answer] for answer in answers):
                 if time.monotonic() > end:
                     raise SreachError(f"no node answered {topic} within {_PATIENCE:g} s")
-                self._risk.publish(Float64(data=1 - level))
                 self._vectors[topic].publish(vector_message(values))
                 self._spin(0.3)
             self._spin(0.3)
@@ -147,7 +155,7 @@ class _Pilot:
 
     def episode(self, sets: ReachSets, start: Array, level: float) -> Episode:
         path = [np.array(self._ask("reset", start, "state").data)]
-        promised = self._ask("start", path[0], "probability").data
+        promised = self._ask("judged", path[0], "probability").data
         if promised < level - 1e-12:
             raise SreachError(f"the monitor did not certify {start} at level {level}")
         for point in self.receive("plan").points:

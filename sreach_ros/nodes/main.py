@@ -13,7 +13,7 @@ NODES = ("precompute", "monitor", "simulator")
 def require_ros() -> None:
     """Raise, saying how to get it, unless ROS 2 can be imported."""
     try:
-        for name in ("rclpy", "std_msgs.msg", "trajectory_msgs.msg"):
+        for name in ("rclpy", "std_msgs.msg", "trajectory_msgs.msg", "visualization_msgs.msg"):
             import_module(name)
     except ImportError as cause:
         raise SreachError(

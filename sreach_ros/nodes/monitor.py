@@ -1,108 +1,216 @@
-"""`sreach_monitor`: a verdict on each state, and the plan if it is certified."""
+"""`sreach_monitor`: a lifecycle node that connects a `Watch` to its topics."""
 
 import time
-from array import array
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from importlib import import_module
+from typing import Any
 
-import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
-from rclpy.duration import Duration
-from rclpy.node import Node
-from std_msgs.msg import Bool, Float64, Float64MultiArray, String
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.subscription import Subscription
+from std_msgs.msg import Bool, Float64, String
+from std_srvs.srv import Trigger
+from trajectory_msgs.msg import JointTrajectory
+from visualization_msgs.msg import MarkerArray
 
-from sreach_ros import Problem, ReachSets, SetsError, Verdict, load_sets, sets_from_text
+from sreach_ros import Monitor, SetsError, SreachError, load_sets, sets_from_text
+from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.settings import read_probability
-from sreach_ros.nodes.common import LATCHED, NEWEST, Parameters, declare, vector_message
-from sreach_ros.numerics import Array
-from sreach_ros.online.watch import Watch
-from sreach_ros.sets.rules import RULES
+from sreach_ros.nodes.common import LATCHED, NEWEST, Diagnostics, declare
+from sreach_ros.nodes.markers import Markers
+from sreach_ros.nodes.monitor_parameters import PARAMETERS, MonitorParameters
+from sreach_ros.nodes.outputs import COMMAND_TYPES, plan_message
+from sreach_ros.online.readings import STATE_TYPES, Reading, ReadingError
+from sreach_ros.online.verdict import refusal
+from sreach_ros.online.watch import Decision, Watch
 from sreach_ros.stop import Stop
 
-PARAMETERS: Parameters = {
-    "sets_file": ("", "Sets to start with. Sets that arrive on reach_sets replace them."),
-    "risk": (0.15, "The accepted probability of failure, until one arrives on the risk topic."),
-    "rule": ("probit", "The blend's rule: probit or log."),
-    "state_timeout": ("", "Seconds without a state until safe is false. Empty: three steps."),
-    "deadline": ("", "Seconds for a direct solve; 0 for none. Empty: one step."),
+_REPORT_PERIOD = 0.5
+_LEVELS = {
+    "certified": DiagnosticStatus.OK,
+    **dict.fromkeys(("too_risky", "mission_over", "inactive"), DiagnosticStatus.WARN),
 }
-_WATCHDOG_PERIOD = 0.05
+_INACTIVE = Decision(refusal("inactive", "the monitor is not active"))
 
 
-class MonitorNode(Node):
-    """Connects a `Watch` to its topics."""
+class MonitorNode(LifecycleNode):
+    """While it is not active, `safe` is false and nothing is commanded."""
 
     def __init__(self) -> None:
         super().__init__("sreach_monitor")
-        parameters = declare(self, PARAMETERS)
-        timeout, deadline = parameters["state_timeout"], parameters["deadline"]
-        if deadline and deadline.number() < 0:
-            raise deadline.expected("0 or more seconds")
-        self._watch = Watch(
-            read_probability(parameters["risk"]),
-            parameters["rule"].choice(RULES),
-            timeout.positive() if timeout else None,
-            deadline.number() if deadline else None,
-        )
-        self._code = ""
+        self._given = given = MonitorParameters.read(declare(self, PARAMETERS, ("risk",)))
+        self._watch, self._active = Watch(given.risk, given.policy), False
+        self._latest = _INACTIVE
+        self._reading: Reading | None = None
+        self._heard, self._latency = time.monotonic(), 0.0
+        self._answered = self._dropped = self._sequence = 0
+        self._loader = ThreadPoolExecutor(1)
+        self._loading: list[Future[Monitor]] = []
+        self._drawing: Markers | None = None
         self._plan = self.create_publisher(JointTrajectory, "plan", 10)
-        self._command = self.create_publisher(Float64MultiArray, "command", 10)
+        self._command = self.create_publisher(COMMAND_TYPES[given.commands.kind], "command", 10)
         self._safe = self.create_publisher(Bool, "safe", 10)
         self._probability = self.create_publisher(Float64, "probability", 10)
-        if parameters["sets_file"]:
+        self._mission = self.create_publisher(String, "mission", LATCHED)
+        self._mission_report = ""
+        self._markers = self.create_publisher(MarkerArray, "markers", 1)
+        self._diagnostics = Diagnostics(self)
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._watchdog = self.create_timer(0.05, self._on_tick, clock=self._steady)
+        self.create_timer(_REPORT_PERIOD, self._on_report, clock=self._steady)
+        if given.sets_file:
             try:
-                self._use(load_sets(parameters["sets_file"].text()))
+                self._use(self._watch.prepare(load_sets(given.sets_file)))
             except SetsError as error:
                 self.get_logger().error(f"{error}; waiting for sets on reach_sets")
+        package, _, name = STATE_TYPES[given.states.kind].split("/")
+        # Sequence numbers, which count the dropped states, come with rclpy from Iron on.
+        on_state = self._on_numbered if hasattr(Subscription, "CallbackType") else self._on_state
+        state_type = getattr(import_module(f"{package}.msg"), name)
+        self.create_subscription(state_type, "state", on_state, NEWEST)
         self.create_subscription(String, "reach_sets", self._on_sets, LATCHED)
         self.create_subscription(Float64, "risk", self._on_risk, 1)
-        self.create_subscription(Float64MultiArray, "state", self._on_state, NEWEST)
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(_WATCHDOG_PERIOD, self._on_tick, clock=steady)
+        self.create_service(Trigger, "start", self._on_start)
+        self.add_on_set_parameters_callback(self._on_parameters)
+        if given.autostart:
+            self.trigger_configure()
+            self.trigger_activate()
 
-    def _use(self, sets: ReachSets) -> None:
-        self._watch.use(sets)
-        self.get_logger().info(f"using the sets of {sets.problem.name}")
+    def on_activate(self, state: Any) -> TransitionCallbackReturn:
+        self._active = True
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
+        self._active = False
+        self._watch.abort("the monitor was deactivated")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_shutdown(self, state: Any) -> TransitionCallbackReturn:
+        return self.on_deactivate(state)
+
+    def _use(self, monitor: Monitor) -> None:
+        self._watch.use(monitor)
+        period = min(max(min(monitor.sets.problem.dt, self._watch.timeout) / 4, 0.002), 0.05)
+        self._watchdog.timer_period_ns = int(period * 1e9)
+        self.get_logger().info(f"using the sets of {monitor.sets.problem.name}")
 
     def _on_sets(self, message: String) -> None:
-        try:
-            self._use(sets_from_text(message.data))
-        except Exception as error:  # no message may take the monitor, or its good sets, away
-            self.get_logger().error(f"refused new sets: {error}")
+        work = self._loader.submit(lambda: self._watch.prepare(sets_from_text(message.data)))
+        self._loading.append(work)
 
     def _on_risk(self, message: Float64) -> None:
         self._watch.risk = message.data
 
-    def _on_state(self, message: Float64MultiArray) -> None:
-        self._publish(self._watch.judge(np.array(message.data), time.monotonic()))
+    def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
+        try:
+            for parameter in parameters:
+                if parameter.name == "risk":
+                    self._watch.risk = read_probability(Field(parameter.value, Origin("risk")))
+        except SreachError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _on_start(self, request: Any, response: Any) -> Any:
+        why_not = self._watch.start() if self._active else _INACTIVE.verdict.reason
+        response.success = not why_not
+        response.message = why_not or "the mission begins with the next certified state"
+        return response
+
+    def _on_numbered(self, message: Any, info: Any) -> None:
+        number = info.get("publication_sequence_number") or 0
+        self._dropped += max(number - self._sequence - 1, 0) if self._sequence else 0
+        self._sequence = number
+        self._on_state(message)
+
+    def _on_state(self, message: Any) -> None:
+        self._heard = time.monotonic()
+        self._guarded(lambda now: self._judge(message, now), message)
+        self._answered += 1
+        self._latency = time.monotonic() - self._heard
+
+    def _judge(self, message: Any, now: float) -> Decision:
+        if self._watch.monitor is None:
+            return self._watch.fail("no_sets", "no sets have arrived yet", now)
+        try:
+            reading = self._given.states.read(message, self._watch.monitor.sets.problem.state_names)
+        except ReadingError as fault:
+            return self._watch.judge(fault, now)
+        self._reading = reading
+        return self._watch.judge(reading, now)
 
     def _on_tick(self) -> None:
-        verdict = self._watch.idle(time.monotonic())
-        if verdict is not None:
-            self._publish(verdict)
+        while self._loading and self._loading[0].done():
+            try:
+                self._use(self._loading.pop(0).result())
+            except Exception as error:  # no message may take the good sets away
+                self.get_logger().error(f"refused new sets: {error}")
+        self._guarded(lambda now: self._watch.tick(now, time.monotonic() - self._heard))
 
-    def _publish(self, verdict: Verdict) -> None:
-        if verdict.inputs is not None and self._watch.monitor:
-            self._command.publish(vector_message(verdict.inputs[0]))
-            self._plan.publish(self._trajectory(self._watch.monitor.sets.problem, verdict.inputs))
+    def _guarded(self, decide: Callable[[float], Decision | None], source: Any = None) -> None:
+        """Publish a decision; if anything at all goes wrong, publish a refusal instead."""
+        now = self.get_clock().now()
+        try:
+            decision = decide(now.nanoseconds * 1e-9) if self._active else _INACTIVE
+            if decision is not None:
+                header = getattr(source, "header", None)
+                self._publish(decision, header.stamp if header else now.to_msg())
+        except Exception as error:
+            reason = f"the monitor failed: {error!r}"
+            fallback = self._watch.fail("exception", reason, now.nanoseconds * 1e-9)
+            try:
+                self._publish(fallback, now.to_msg())
+            except ValueError:  # the fault is in the command's own message
+                self._publish(Decision(fallback.verdict), now.to_msg())
+
+    def _publish(self, decision: Decision, stamp: Any) -> None:
+        verdict, monitor = decision.verdict, self._watch.monitor
+        if decision.command is not None:
+            self._command.publish(self._given.commands.message(decision.command, stamp))
         self._safe.publish(Bool(data=bool(verdict.certified)))
         self._probability.publish(Float64(data=float(verdict.probability)))
-        if verdict.code != self._code:
-            self._code = verdict.code
+        if verdict.inputs is not None and monitor:
+            self._plan.publish(plan_message(monitor.sets.problem, verdict.inputs, stamp))
+        if self._watch.mission_report != self._mission_report:
+            self._mission_report = self._watch.mission_report
+            self._mission.publish(String(data=self._mission_report))
+        changed, self._latest = verdict.code != self._latest.verdict.code, decision
+        if changed:
             self.get_logger().info(f"{verdict.code}: {verdict.reason}")
+            self._diagnose(with_margin=False)
 
-    def _trajectory(self, problem: Problem, inputs: Array) -> JointTrajectory:
-        points = [
-            JointTrajectoryPoint(
-                effort=array("d", values),
-                time_from_start=Duration(nanoseconds=round(step * problem.dt * 1e9)).to_msg(),
-            )
-            for step, values in enumerate(inputs.tolist())
-        ]
-        plan = JointTrajectory(joint_names=list(problem.input_names), points=points)
-        plan.header.stamp = self.get_clock().now().to_msg()
-        return plan
+    def _diagnose(self, with_margin: bool) -> None:
+        verdict = self._latest.verdict
+        self._diagnostics.publish(
+            _LEVELS.get(verdict.code, DiagnosticStatus.ERROR),
+            verdict.reason,
+            code=verdict.code,
+            probability=verdict.probability,
+            risk=self._watch.risk,
+            margin=verdict.margin if with_margin else None,
+            latency=self._latency,
+            answered=self._answered,
+            dropped=self._dropped,
+            step=self._latest.step,
+            mission=self._watch.mission_report,
+        )
+
+    def _on_report(self) -> None:
+        try:
+            self._diagnose(with_margin=True)
+            monitor, given, latest = self._watch.monitor, self._given, self._latest
+            if monitor and self._markers.get_subscription_count():
+                if self._drawing is None or self._drawing.sets is not monitor.sets:
+                    frame = given.states.frame_id or "map"
+                    self._drawing = Markers(monitor.sets, given.marker_states, frame)
+                level, plan = 1 - self._watch.risk, latest.verdict.inputs
+                self._markers.publish(self._drawing.draw(level, latest.step, self._reading, plan))
+        except Exception as error:  # reports carry no verdict, and must not cost one
+            self.get_logger().error(f"cannot report: {error}", throttle_duration_sec=10)
 
 
-def create(stop: Stop) -> Node:
+def create(stop: Stop) -> MonitorNode:
     """The node."""
     return MonitorNode()

@@ -1,11 +1,15 @@
 """`sreach_precompute`: computes or reuses the sets, and publishes them latched."""
 
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_msgs.msg import String
+from visualization_msgs.msg import MarkerArray
 
 from sreach_ros import Problem, ReachSets, SetsError, load_problem, load_sets, precompute
 from sreach_ros.files import refuse_to_overwrite, user_path
-from sreach_ros.nodes.common import LATCHED, Parameters, declare
+from sreach_ros.nodes.common import LATCHED, Diagnostics, Parameters, declare
+from sreach_ros.nodes.markers import Markers
 from sreach_ros.stop import Stop
 
 PARAMETERS: Parameters = {
@@ -20,13 +24,20 @@ def create(stop: Stop) -> Node:
     parameters, log = declare(node, PARAMETERS), node.get_logger()
     problem = load_problem(parameters["problem"].text())
     path = parameters["sets_file"].text() if parameters["sets_file"] else None
+    diagnostics = Diagnostics(node)
+
+    def progress(done: int, total: int) -> None:
+        diagnostics.publish(
+            DiagnosticStatus.OK, "computing", code="computing", progress=done / total
+        )
+
     sets = None
     if path:
         refuse_to_overwrite(parameters["problem"].text(), path)
         sets = _reusable(node, problem, path)
     if sets is None:
         log.info(f"computing the sets of {problem.name}")
-        sets = precompute(problem, stop)
+        sets = precompute(problem, stop, progress)
         if path:
             try:
                 sets.save(path)
@@ -37,7 +48,23 @@ def create(stop: Stop) -> Node:
             log.warning(f"step {polytope.step}, level {polytope.level}: {polytope.note}")
     node.create_publisher(String, "reach_sets", LATCHED).publish(String(data=sets.to_text()))
     log.info(f"published the sets at levels {list(sets.levels)}")
+    _keep_reporting(node, diagnostics, sets)
     return node
+
+
+def _keep_reporting(node: Node, diagnostics: Diagnostics, sets: ReachSets) -> None:
+    markers = node.create_publisher(MarkerArray, "markers", 1)
+    notes = "; ".join(polytope.note for polytope in sets.stored(0) if polytope.is_empty)
+    level = DiagnosticStatus.OK if sets.complete and not notes else DiagnosticStatus.WARN
+    code = "ready" if sets.complete else "stopped_early"
+
+    def report() -> None:
+        diagnostics.publish(level, notes or "the sets are published", code=code, progress=1.0)
+        # A monitor draws the same shapes and more, so this node draws only when alone.
+        if markers.get_subscription_count() and node.count_publishers("markers") == 1:
+            markers.publish(Markers(sets, (), "map").draw(level=0.0))
+
+    node.create_timer(1.0, report, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 def _reusable(node: Node, problem: Problem, path: str) -> ReachSets | None:

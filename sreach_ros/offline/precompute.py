@@ -19,20 +19,29 @@ from sreach_ros.solver.margin import central_point, safest_point
 from sreach_ros.solver.space import Space, build_space
 from sreach_ros.stop import Stop
 
+Progress = Callable[[int, int], None]
 
-def precompute(problem: Problem, should_stop: Callable[[], bool] | None = None) -> ReachSets:
+
+def precompute(
+    problem: Problem,
+    should_stop: Callable[[], bool] | None = None,
+    progress: Progress | None = None,
+) -> ReachSets:
     """The reach sets of a problem, each vertex with its plan.
 
     The time limit, a first Ctrl-C or `should_stop` returning True ends the work early. The
-    sets are then smaller and as valid, and their `complete` is False.
+    sets are then smaller and as valid, and their `complete` is False. `progress` is told
+    how many sets are done, and of how many.
     """
     solver = linear_program.solve if problem.settings.method == "lp" else solve_fast
     stop = Stop(problem.settings.time_limit, should_stop)
     with stop.on_interrupt():
-        return compute_sets(problem, solver, stop)
+        return compute_sets(problem, solver, stop, progress)
 
 
-def compute_sets(problem: Problem, solver: Solver, stop: Stop) -> ReachSets:
+def compute_sets(
+    problem: Problem, solver: Solver, stop: Stop, progress: Progress | None = None
+) -> ReachSets:
     """`precompute`, with the solver for the vertices given outright."""
     settings = problem.settings
     fixed = np.array(settings.slice or [None] * problem.state_size, dtype=float)
@@ -44,6 +53,8 @@ def compute_sets(problem: Problem, solver: Solver, stop: Stop) -> ReachSets:
         refuse_unbounded(rows, np.isnan(fixed))
         space = build_space(rows, fixed, prune=solver is solve_fast)
         for level in settings.levels:
+            if progress:
+                progress(len(polytopes), jobs)
             share = stop.share(jobs - len(polytopes))
             before = polytopes[-len(settings.levels)] if step else None
             like = None if before is None or before.is_empty else before.vertices

@@ -9,7 +9,7 @@ import numpy as np
 
 from sreach_ros.bounds.rows import Rows, build_rows
 from sreach_ros.errors import SreachError
-from sreach_ros.numerics import Array
+from sreach_ros.numerics import Array, covariance_fault
 from sreach_ros.online.blend import Blend
 from sreach_ros.online.surroundings import margin, nearest_state
 from sreach_ros.online.verdict import Verdict, refusal
@@ -40,10 +40,19 @@ class Monitor:
         for step in sorted({polytope.step for polytope in sets.polytopes})[:_PREPARED_STEPS]:
             self._prepare(step)
 
-    def query(self, state: Sequence[float] | Array, risk: float, step: int = 0) -> Verdict:
+    def query(
+        self,
+        state: Sequence[float] | Array,
+        risk: float,
+        step: int = 0,
+        covariance: Array | None = None,
+        committed: Array | None = None,
+    ) -> Verdict:
         """Whether a plan keeps this state in the tube with probability 1 - risk, and which.
 
-        Bad arguments give "not certified" with the reason, never an exception.
+        `covariance` is that of the state's error, in place of the problem's. `committed` holds
+        first inputs (count, m) that can no longer change. Bad arguments
+        give "not certified" with the reason, never an exception.
         """
         try:
             values = np.asarray(state, dtype=float).ravel()
@@ -67,6 +76,16 @@ class Monitor:
             return refusal("bad_step", f"the step must be 0 to {self._horizon - 1}, found {step!r}")
         rows, blend = self._steps.get(index) or self._prepare(index)
         point, probability, sampled = blend(values) if blend else (None, 0.0, False)
+        if covariance is not None or (committed is not None and np.size(committed)):
+            if fault := self._fault(covariance, committed, index):
+                return refusal("bad_state", fault)
+            # The stored bounds are for another covariance or plan: only Boole's, anew, counts.
+            rows, sampled = self.rows(index, covariance), False
+            values = values if committed is None else np.append(values, committed)
+            if point is not None:
+                point[: len(values)] = values
+                probability = 1 - rows.certify(point)[0]
+            blend = None
         # A probability of 1 in floating point vouches for no risk below its resolution.
         if point is not None and probability >= 1 - allowed and allowed >= 1e-15:
             return self._certified(rows, point, allowed, probability, "blend", sampled)
@@ -74,6 +93,29 @@ class Monitor:
         if blend and not verdict.certified:
             verdict.find_nearest = partial(self._nearest, blend, values.copy(), 1 - allowed)
         return verdict
+
+    def rows(self, step: int, covariance: Array | None = None) -> Rows:
+        """The constraints on a state at a step, with this covariance or the problem's."""
+        if covariance is None:
+            return (self._steps.get(step) or self._prepare(step))[0]
+        return build_rows(self.sets.problem, step, np.array(covariance, dtype=float))
+
+    def _fault(self, covariance: Array | None, committed: Array | None, step: int) -> str:
+        try:
+            if covariance is not None:
+                matrix = np.array(covariance, dtype=float)
+                if matrix.shape != (self._n, self._n) or np.abs(matrix).max() > 1e100:
+                    return f"the covariance is not {self._n} x {self._n} and finite"
+                if fault := covariance_fault(matrix):
+                    return f"the covariance {fault}"
+            if committed is not None and np.size(committed):
+                inputs = np.array(committed, dtype=float).reshape(-1, self._m)
+                allowed = self.sets.problem.input_set.contains(inputs).all()
+                if len(inputs) > self._horizon - step or not allowed:
+                    return "the inputs under way are unknown, too many or outside the input set"
+        except (TypeError, ValueError):
+            return "the covariance or the inputs under way are not arrays of the right size"
+        return ""
 
     def _prepare(self, step: int) -> tuple[Rows, Blend | None]:
         if len(self._steps) >= _PREPARED_STEPS:
@@ -141,7 +183,7 @@ class Monitor:
 
 
 def _safest_plan(rows: Rows, state: Array, risk: float, stop: Stop) -> Array:
-    """The state, followed by the plan with the least Boole sum that is found in time."""
+    """The state and any committed inputs, then the safest rest of a plan found in time."""
     space = build_space(rows, state)
     y = safest_point(space, risk, stop) if space.feasible else np.zeros(space.basis.shape[1])
     return np.append(state, space.points(y)[len(state) :])

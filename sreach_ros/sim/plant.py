@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sreach_ros.model.noise import GaussianNoise
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 
@@ -25,6 +26,9 @@ class Plant:
         first = problem.horizon - len(plan)
         for done in range(0, trials, 20_000):
             states = np.tile(state, (min(20_000, trials - done), 1))
+            if problem.initial_covariance is not None:
+                error = GaussianNoise(np.zeros(len(state)), problem.initial_covariance)
+                states = states + error.sample(self._generator, len(states))
             states = states[problem.tube[first].contains(states)]
             for step, inputs in enumerate(plan, start=first):
                 states = self.step(step, states, inputs)

@@ -57,15 +57,16 @@ class Space:
 
 
 def build_space(rows: Rows, fixed: Array, prune: bool = True) -> Space:
-    """The space of states that equal `fixed` where it is not NaN, and their plans.
+    """The space of the points that begin with `fixed`, wherever that is not NaN.
 
     If it is feasible, y = 0 lies strictly inside its hard rows. `prune` leaves out noisy rows
     that no state or input within the stated bounds comes near.
     """
     problem, n = rows.problem, rows.problem.state_size
     remaining = problem.horizon - rows.step
+    fixed = np.append(fixed, np.full(rows.matrix.shape[1] - len(fixed), np.nan))
     lower, upper = (
-        np.concatenate([np.where(np.isnan(fixed), state, fixed), np.tile(inputs, remaining)])
+        np.where(np.isnan(fixed), np.append(state, np.tile(inputs, remaining)), fixed)
         for state, inputs in zip(
             problem.tube[rows.step].stated_bounds, problem.input_set.bounding_box, strict=True
         )

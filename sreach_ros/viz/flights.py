@@ -1,15 +1,15 @@
 """A picture of the sets, and of trajectories flown from them."""
 
-import io
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from shapely.geometry import MultiPoint
 
-from sreach_ros.files import PathLike, user_path, write_atomically
+from sreach_ros.files import PathLike
 from sreach_ros.numerics import Array
 from sreach_ros.sets.reach_sets import ReachSets
+from sreach_ros.viz import shapes
+from sreach_ros.viz.saving import save_figure
 
 _SHOWN = 40
 
@@ -25,16 +25,12 @@ def draw_flights(
         return states[:, :2] if problem.state_size > 1 else np.column_stack([steps, states])
 
     def outline(states: Array, step: int) -> Array:
-        shape = MultiPoint(plane(states, np.full(len(states), step)).tolist()).convex_hull
-        return np.array(getattr(shape, "exterior", shape).coords).T
+        return shapes.outline(plane(states, np.full(len(states), step))).T
 
-    label = "tube (bounding boxes)"
     for step, part in enumerate(problem.tube):
-        ends = np.array(part.bounding_box)[:, :2]
-        corners = np.array(np.meshgrid(*ends.T)).reshape(ends.shape[1], -1).T
-        if np.isfinite(corners).all():
-            axes.plot(*outline(corners, step), color="0.7", linewidth=0.8, label=label)
-            label = ""
+        ring = shapes.tube_outline(part, [0, min(1, problem.state_size - 1)])
+        ring = plane(ring[:, : problem.state_size], np.full(len(ring), step))
+        axes.plot(*ring.T, color="0.7", linewidth=0.8, label="" if step else "tube")
     for shown in sorted({*sets.levels, level}):
         polytope, stored = sets.at(shown), shown in sets.levels
         if not polytope.is_empty:
@@ -56,6 +52,4 @@ def draw_flights(
     title = f"{problem.name}: the first {min(_SHOWN, len(paths))} episodes"
     axes.set(xlabel=names[0], ylabel=names[1], title=title)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    picture, suffix = io.BytesIO(), user_path(file).suffix.lower()
-    figure.savefig(picture, format=suffix[1:] if suffix in (".svg", ".pdf") else "png", dpi=110)
-    write_atomically(file, picture.getvalue())
+    save_figure(figure, file)

@@ -26,8 +26,9 @@ class Graph:
         self.node, self.executor = node, executor
         self.heard, self.processes = defaultdict(list), []
 
-    def start(self, name, **parameters):
+    def start(self, name, namespace="", **parameters):
         command = [sys.executable, "-m", "sreach_ros.nodes", name, "--ros-args"]
+        command += ["-r", f"__ns:=/{namespace}"]
         for key, value in parameters.items():
             command += ["-p", f"{key}:={value}"]
         self.processes.append(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))

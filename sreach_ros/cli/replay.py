@@ -1,0 +1,53 @@
+"""Judge a recorded rosbag or CSV log as the monitor would, and write the timeline and a plot."""
+
+import argparse
+from collections import Counter
+
+from sreach_ros import Verdict, load_sets
+from sreach_ros.cli.common import option, report
+from sreach_ros.files import refuse_to_overwrite, write_atomically
+from sreach_ros.model.settings import read_probability
+from sreach_ros.online.readings import StateMap
+from sreach_ros.online.watch import Policy, Watch
+from sreach_ros.sim.logs import read_log
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("sets", help="a sets file")
+    parser.add_argument("log", help="a bag (folder, .mcap or .db3), or a CSV file")
+    parser.add_argument("--risk", default=0.15, help="default %(default)s")
+    parser.add_argument("--topic", default="state", help="the bag's topic (default %(default)s)")
+    parser.add_argument("--fields", nargs="+", default=(), help="each state's field or column")
+    parser.add_argument("--frame-id", default="", help="the frame that states must be in")
+    parser.add_argument("--twist-in-parent-frame", action="store_true")
+    parser.add_argument("-o", "--output", default="timeline.csv", help="default %(default)s")
+    parser.add_argument("--plot", default="timeline.png", help="default %(default)s")
+
+
+def run(options: argparse.Namespace) -> int:
+    from sreach_ros.viz.timeline import draw_timeline
+
+    for source in (options.sets, options.log):
+        for target in (options.output, options.plot):
+            refuse_to_overwrite(source, target)
+    sets, risk = load_sets(options.sets), read_probability(option(options, "risk"))
+    fields = StateMap(
+        "array", tuple(options.fields), options.frame_id, options.twist_in_parent_frame
+    )
+    watch = Watch(risk, Policy(deadline=10.0))
+    timeline: list[tuple[float, Verdict]] = []
+    watch.use(watch.prepare(sets))
+    for time, entry in read_log(options.log, sets.problem.state_names, options.topic, fields):
+        if timeline and time - timeline[-1][0] > watch.timeout:
+            gap = watch.fail("no_state", "no state was recorded", time).verdict
+            timeline.append((timeline[-1][0] + watch.timeout, gap))
+        timeline.append((time, watch.judge(entry, time).verdict))
+    rows = [f"{t:.6f},{int(v.certified)},{v.probability:.9g},{v.code}\n" for t, v in timeline]
+    write_atomically(options.output, "time,safe,probability,code\n" + "".join(rows))
+    times, verdicts = zip(*timeline, strict=True)
+    draw_timeline(times, [verdict.probability for verdict in verdicts], 1 - risk, options.plot)
+    codes = Counter(verdict.code for verdict in verdicts)
+    lines = [f"{code}: {count} of {len(timeline)}" for code, count in codes.most_common()]
+    figures = {"verdicts": len(timeline), "codes": codes}
+    report(options, figures, [*lines, f"wrote {options.output} and {options.plot}"])
+    return 0 if set(codes) == {"certified"} else 1

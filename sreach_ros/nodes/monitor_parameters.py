@@ -1,0 +1,90 @@
+"""The monitor's parameters, and their checks."""
+
+from dataclasses import dataclass
+
+from sreach_ros.model.fields import Field
+from sreach_ros.model.settings import read_probability
+from sreach_ros.nodes.common import Parameters
+from sreach_ros.nodes.outputs import COMMAND_FIELDS, COMMAND_TYPES, CommandMap
+from sreach_ros.online.readings import STATE_TYPES, StateMap
+from sreach_ros.online.watch import FALLBACKS, MODES, Policy
+from sreach_ros.sets.rules import RULES
+
+PARAMETERS: Parameters = {
+    "sets_file": ("", "Sets to start with. Sets that arrive on reach_sets replace them."),
+    "risk": (0.15, "The accepted probability of failure. It can change while running."),
+    "mode": ("receding", "receding: judge each state at step 0. mission: follow a plan."),
+    "rule": ("probit", "The blend's rule: probit or log."),
+    "state_timeout": ("", "Seconds that a state may be missing or old. Empty: three steps."),
+    "deadline": ("", "Seconds for a direct solve; 0 for none. Empty: one step."),
+    "delay": (0.0, "Seconds from a state until its command acts; whole steps."),
+    "fallback": ("silence", f"The command without a certificate: {', '.join(FALLBACKS)}."),
+    "fallback_input": ("", "The fixed fallback, and the input before any command. Empty: zero."),
+    "state_type": ("array", f"One of {', '.join(STATE_TYPES)}."),
+    "state_fields": ("", "The message's field for each state. Empty: the states' names."),
+    "frame_id": ("", "The frame that states must be in. Empty: any."),
+    "twist_in_parent_frame": (False, "The odometry's twist needs no rotation."),
+    "command_type": ("array", f"One of {', '.join(COMMAND_TYPES)}."),
+    "command_fields": ("", "The twist's field for each input, such as linear.x."),
+    "command_frame_id": ("", "The frame of a stamped twist."),
+    "marker_states": ("", "The two states to draw. Empty: the first two."),
+    "autostart": (True, "Configure and activate without a lifecycle manager."),
+}
+
+
+@dataclass(frozen=True)
+class MonitorParameters:
+    """The checked values."""
+
+    sets_file: str
+    risk: float
+    policy: Policy
+    states: StateMap
+    commands: CommandMap
+    marker_states: tuple[str, ...]
+    autostart: bool
+
+    @classmethod
+    def read(cls, given: Field) -> "MonitorParameters":
+        """Raises `SreachError`, naming the parameter."""
+
+        def text(name: str) -> str:
+            return given[name].text() if given[name] else ""
+
+        def entries(name: str) -> list[Field]:
+            return given[name].items() if given[name] else []
+
+        def seconds(name: str) -> float | None:
+            if given[name] and given[name].number() < 0:
+                raise given[name].expected("0 or more seconds")
+            return given[name].number() if given[name] else None
+
+        commands = CommandMap(
+            given["command_type"].choice(COMMAND_TYPES),
+            tuple(entry.choice(COMMAND_FIELDS) for entry in entries("command_fields")),
+            text("command_frame_id"),
+        )
+        if commands.kind != "array" and not 0 < len(commands.fields) == len(set(commands.fields)):
+            raise given["command_fields"].expected("a different field for each input")
+        return cls(
+            text("sets_file"),
+            read_probability(given["risk"]),
+            Policy(
+                given["rule"].choice(RULES),
+                given["state_timeout"].positive() if given["state_timeout"] else None,
+                seconds("deadline"),
+                given["mode"].choice(MODES),
+                seconds("delay") or 0.0,
+                given["fallback"].choice(FALLBACKS),
+                tuple(entry.number() for entry in entries("fallback_input")),
+            ),
+            StateMap(
+                given["state_type"].choice(STATE_TYPES),
+                tuple(entry.text() for entry in entries("state_fields")),
+                text("frame_id"),
+                given["twist_in_parent_frame"].flag(),
+            ),
+            commands,
+            tuple(entry.text() for entry in entries("marker_states")),
+            given["autostart"].flag(),
+        )

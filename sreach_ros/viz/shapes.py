@@ -1,0 +1,48 @@
+"""Outlines in a plane of two states: of sets, of the tube, and of a predicted path."""
+
+import numpy as np
+from shapely.geometry import MultiPoint
+
+from sreach_ros.model.polyhedron import Polyhedron
+from sreach_ros.model.problem import Problem
+from sreach_ros.numerics import Array, square_root
+
+_FAR = 1e3  # where an unbounded set is cut off
+_ANGLES = np.linspace(0, 2 * np.pi, 25)
+
+
+def outline(points: Array) -> Array:
+    """The closed outline (count, 2) of the hull of points in the plane."""
+    shape = MultiPoint(points.tolist()).convex_hull
+    return np.array(getattr(shape, "exterior", shape).coords)
+
+
+def tube_outline(part: Polyhedron, plane: list[int]) -> Array:
+    """The outline that a set's half-spaces on these two states give, within its bounding box."""
+    ends = np.nan_to_num(np.array(part.bounding_box)[:, plane], posinf=_FAR, neginf=-_FAR)
+    corners = np.array(np.meshgrid(*ends.T)).reshape(2, -1).T
+    in_plane = ~np.delete(part.A, plane, axis=1).any(axis=1) & (plane[0] != plane[1])
+    for normal, offset in zip(part.A[in_plane][:, plane], part.b[in_plane], strict=True):
+        ring = outline(corners)
+        slack = offset - ring @ normal
+        cut = np.flatnonzero(slack[:-1] * slack[1:] < 0)
+        share = (slack[cut] / (slack[cut] - slack[cut + 1]))[:, None]
+        corners = np.vstack([ring[slack >= 0], ring[cut] + share * (ring[cut + 1] - ring[cut])])
+        if not len(corners):
+            return corners
+    return outline(corners)
+
+
+def prediction(
+    problem: Problem, state: Array, covariance: Array, plan: Array, plane: list[int]
+) -> tuple[Array, list[Array]]:
+    """The mean path under a plan, and an ellipse of two standard deviations at each step."""
+    circle = 2 * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+    means, ellipses = [state[plane]], []
+    for step, inputs in enumerate(plan, start=problem.horizon - len(plan)):
+        A, F, noise = problem.A[step], problem.F[step], problem.noise[step]
+        state = A @ state + problem.B[step] @ inputs + F @ noise.mean
+        covariance = A @ covariance @ A.T + F @ noise.covariance @ F.T
+        means.append(state[plane])
+        ellipses.append(state[plane] + circle @ square_root(covariance[np.ix_(plane, plane)]).T)
+    return np.array(means), ellipses

@@ -1,0 +1,145 @@
+"""Uncertain and late states, fallbacks, missions and replay, without ROS."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from reference import integrator, solved
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
+from scipy.stats import binom, norm
+
+import sreach_ros as sr
+from sreach_ros.cli.main import main
+from sreach_ros.online.mission import Mission
+from sreach_ros.online.readings import Reading, StateMap
+from sreach_ros.online.watch import Policy, Watch
+
+SETS = solved(integrator())
+GOOD, BAD = Reading(np.array([0.3, -0.1])), Reading(np.array([0.9, 0.9]))
+
+
+def watching(risk=0.15, **policy):
+    watch = Watch(risk, Policy(deadline=30, **policy))
+    watch.use(watch.prepare(SETS))
+    return watch
+
+
+@pytest.mark.parametrize("method", ["chance", "exact"])
+def test_an_uncertain_state_against_a_closed_form(method):
+    mapping = {
+        "dt": 1,
+        "horizon": 1,
+        "dynamics": {"A": 2},
+        "noise": {"variance": 0.09},
+        "tube": {"safe": {"lower": -9, "upper": 9}, "target": {"lower": -4, "upper": 4}},
+        "precompute": {"levels": [0.9], "method": method},
+    }
+    stated = sr.sets_from_text(solved({**mapping, "initial_covariance": 0.04}).to_text())
+    assert stated.at(0.9).vertices.max() == pytest.approx((4 - 0.5 * norm.ppf(0.9)) / 2, abs=1e-3)
+    assert sr.evaluate(stated.problem, [1.7]).probability == pytest.approx(norm.cdf(1.2))
+    monitor = sr.Monitor(solved(mapping))
+    assert monitor.query([1.7], 0.1).certified
+    worse = monitor.query([1.7], 0.1, covariance=[[0.04]])
+    assert (worse.certified, worse.probability) == (False, pytest.approx(norm.cdf(1.2)))
+
+
+def test_a_delay_pins_the_inputs_under_way():
+    watch = watching(0.3, delay=0.2, fallback_input=(0.1,))
+    decisions = [watch.judge(GOOD, 0.1 * step) for step in range(3)]
+    assert decisions[0].verdict.inputs[:2, 0].tolist() == [0.1, 0.1]
+    assert decisions[0].command == decisions[0].verdict.inputs[2]
+    assert decisions[2].verdict.inputs[:2].tolist() == [d.command.tolist() for d in decisions[:2]]
+    found = sr.evaluate(SETS.problem, GOOD.state, decisions[0].verdict.inputs)
+    assert decisions[0].verdict.probability == pytest.approx(found.boole)
+    assert watching(delay=0.15).judge(GOOD, 0).verdict.code == "bad_parameter"
+
+
+def test_fallbacks():
+    assert watching().judge(BAD, 0).command is None
+    assert watching(fallback="best_effort").judge(BAD, 0).command < -0.05
+    watch = watching(fallback="finish_plan")
+    plan = watch.judge(GOOD, 0).verdict.inputs
+    assert watch.tick(0.25) is None
+    silent = watch.tick(0.45)
+    assert (silent.verdict.code, silent.command) == ("no_state", plan[4])
+    assert watch.tick(1.05).command is None
+
+
+@pytest.mark.parametrize("delay", [0, 0.1])
+def test_missions_with_replanning_keep_the_promise(delay):
+    rng, stayed, replans = np.random.default_rng(0), 0, 0
+    watch = watching(0.4, mode="mission", delay=delay)
+    for episode in range(100):
+        assert watch.start() == ""
+        state, inside, under_way = np.array([0.55, 0]), True, None
+        for step in range(11):
+            inside &= np.abs(state).max() <= 1
+            decision = watch.judge(Reading(state), 2 * episode + 0.1 * step)
+            if step == 0:
+                mission, under_way = watch.mission, decision.verdict.inputs[0]
+            if step < 10:
+                inputs, under_way = (under_way if delay else decision.command), decision.command
+                assert inputs == mission.plan[step]
+                state = SETS.problem.A[0] @ state + SETS.problem.B[0] @ inputs
+                state += 0.1 * rng.normal(size=2)
+        assert ("the tube was left" in watch.mission_report) == (not inside)
+        stayed, replans = stayed + inside, replans + mission.replans
+    assert binom.cdf(stayed, 100, 0.6) > 1e-3
+    assert replans > 100
+    assert stayed < 100
+
+
+def test_the_replanning_rule():
+    rows, state = sr.Monitor(SETS).rows(0), np.array([0.5, 0.1])
+    braking, coasting = np.full((10, 1), -0.1), np.zeros((10, 1))
+    mission = Mission(rows, state, braking, 0.5, 0.0)
+    mission.offer(rows, state, coasting)
+    assert mission.replans == 0
+    # Better by Boole's sum is enough only for a plan that Boole's bound certified.
+    for level, replans in ((0.1, 1), (0.8, 0)):
+        mission = Mission(rows, state, coasting, level, 0.0)
+        mission.offer(rows, state, braking)
+        assert mission.replans == replans
+
+
+def test_pose_and_joint_fields():
+    S = SimpleNamespace
+    header = S(frame_id="map", stamp=S(sec=2, nanosec=500_000_000))
+    pose = S(position=S(x=1, y=2, z=3), orientation=S(x=0, y=0, z=np.sin(0.2), w=np.cos(0.2)))
+    reading = StateMap("pose").read(S(header=header, pose=pose), ["y", "yaw"])
+    assert (reading.state.tolist(), reading.stamp) == (pytest.approx([2, 0.4]), 2.5)
+    uncertain = S(pose=pose, covariance=np.diag([1, 2, 3, 4, 5, 6]).ravel())
+    reading = StateMap("pose_with_covariance").read(S(header=header, pose=uncertain), ["y", "yaw"])
+    assert reading.covariance.tolist() == [[2, 0], [0, 6]]
+    twist = S(twist=S(linear=S(x=2, y=0, z=0), angular=S(x=0, y=0, z=0)), covariance=np.zeros(36))
+    odometry = S(header=header, pose=uncertain, twist=twist)
+    assert StateMap("odometry", (), "", True).read(odometry, ["vy"]).state == 0
+    turned = StateMap("odometry").read(odometry, ["vy", "yaw"])
+    assert turned.state[0] == pytest.approx(2 * np.sin(0.4))
+    assert turned.covariance[0, 1] == pytest.approx(6 * 2 * np.cos(0.4))
+    joints = S(header=header, name=["a", "b"], position=[1, 2], velocity=[3, 4], effort=[])
+    assert StateMap("joint_state", ("b", "a/velocity")).read(joints, []).state.tolist() == [2, 3]
+
+
+@pytest.mark.parametrize("storage", ["csv", "SQLITE3", "MCAP"])
+def test_replay(storage, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    SETS.save("sets.json")
+    entries = [(0.0, 0.3, -0.1), (0.1, 0.9, 0.9), (1.0, 0.0, 0.0)]
+    if storage == "csv":
+        rows = "".join(f"{t};{v};{p}\n".replace(".", ",") for t, p, v in entries)
+        (tmp_path / "log").write_text("Run 7\n\nTime;X2;X1\n" + rows)
+    else:
+        store, kind = get_typestore(Stores.LATEST), "std_msgs/msg/Float64MultiArray"
+        layout = store.types["std_msgs/msg/MultiArrayLayout"]([], 0)
+        with Writer(tmp_path / "log", version=9, storage_plugin=StoragePlugin[storage]) as bag:
+            connection = bag.add_connection("/state", kind, typestore=store)
+            for time, *state in entries:
+                data = store.serialize_cdr(store.types[kind](layout, np.array(state)), kind)
+                bag.write(connection, int(1e9 * (time + 5)), data)
+    assert main(["replay", "sets.json", "log"]) == 1
+    codes = [line.split(",")[-1] for line in (tmp_path / "timeline.csv").read_text().split()[1:]]
+    assert codes == ["certified", "too_risky", "no_state", "certified"]
+    assert (tmp_path / "timeline.png").read_bytes().startswith(b"\x89PNG")
+    assert main(["replay", "sets.json", "log", "--topic", "odom", "--fields", "a", "b"]) == 2
