@@ -33,8 +33,9 @@ def support_points(
 ) -> tuple[Array, float | None]:
     """Support points, added where the inner hull is furthest from the outer bound.
 
-    Also returns the largest such gap, as a share of the set's width in that direction, where
-    a hull is cheap enough to tell. `like` holds the vertices of a similar set, such as the step
+    Also returns the largest such gap, as a share of the set's width in that direction; where
+    a hull is too costly, the largest seen along the last random directions.
+    `like` holds the vertices of a similar set, such as the step
     before: its facets give many good directions at once, which saves rounds of refinement.
     """
     free = region.space.free
@@ -63,9 +64,12 @@ def support_points(
             count = min(room, max(2 * free, len(kept)), 4 * most - len(points))
             fresh = generator.standard_normal((max(count, 0), free)).dot(unshape)
             fresh = _widening(points[kept, :free], fresh) if len(kept) > 4 * free else fresh
-        if not len(fresh) or region.stop():
+        settled = ranked is None and gap is not None and gap < (settings.tolerance or 0.0)
+        if settled or not len(fresh) or region.stop():
             break
         found = region.support(fresh)
+        if ranked is None:
+            gap = _gain(points[:, :free], found[:, :free], fresh[: len(found)])
         points, directions = (
             np.vstack([points, found]),
             np.vstack([directions, fresh[: len(found)]]),
@@ -152,6 +156,13 @@ def _open_facets(states: Array, directions: Array) -> tuple[Array, Array] | None
     areas = np.abs(np.linalg.det(local[inner.simplices]) / inner.equations[:, -1])
     order = np.argsort(-gaps * areas, kind="stable")
     return normals[order].dot(frame.inverse.T), (gaps / (outer - opposite))[order]
+
+
+def _gain(states: Array, found: Array, directions: Array) -> float:
+    """How far new support points reach beyond earlier ones, as a share of the width."""
+    along, reach = directions.dot(states.T), np.einsum("ij,ij->i", directions, found)
+    beyond = np.maximum(reach - along.max(axis=1), 0.0)
+    return float((beyond / np.maximum(reach - along.min(axis=1), 1e-300)).max())
 
 
 def _unlike(normals: Array, states: Array, count: int) -> Array:

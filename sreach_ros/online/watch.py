@@ -168,6 +168,10 @@ class Watch:
         problem = monitor.sets.problem
         if fault := self._policy_fault(problem.dt, problem.horizon):
             return Decision(refusal("bad_parameter", fault))
+        if reading.covariance is not None and problem.initial_covariance is not None:
+            unstated = np.diag(reading.covariance) == 0  # these keep the problem's uncertainty
+            kept = problem.initial_covariance * np.outer(unstated, unstated)
+            reading = reading._replace(covariance=reading.covariance + kept)
         if self.mission:
             return self._follow(monitor, self.mission, reading, time)
         verdict = monitor.query(

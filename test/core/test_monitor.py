@@ -169,6 +169,9 @@ def test_seven_dimensions_blend_through_osqp():
         precompute={"levels": [0.6, 0.9], "vertices": 60},
     )
     sets = solved(mapping)
+    coarse = sr.precompute(sets.problem.with_settings(vertices=500, tolerance=0.45)).at(0.6)
+    assert 0 < coarse.gap < 0.45
+    assert len(coarse.vertices) < 500
     assert isinstance(weight_finder(sets.at(0.6).vertices, np.ones(60)), WeightProgram)
     monitor, rng = sr.Monitor(sets, deadline=0), np.random.default_rng(0)
     vertices = sets.at(0.8).vertices

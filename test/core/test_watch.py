@@ -44,6 +44,17 @@ def test_an_uncertain_state_against_a_closed_form(method):
     assert (worse.certified, worse.probability) == (False, pytest.approx(norm.cdf(1.2)))
 
 
+def test_a_variance_left_at_zero_keeps_the_problems():
+    watch, stated = watching(), solved(integrator(initial_covariance=np.diag([0.02, 0.01])))
+    watch.use(watch.prepare(stated))
+    verdict = watch.judge(Reading(np.zeros(2), None, np.diag([0.001, 0])), 0).verdict
+    merged = watch.monitor.query([0, 0], 0.15, covariance=np.diag([0.001, 0.01]))
+    assert verdict.probability == merged.probability
+    assert (
+        merged.probability < watch.monitor.query([0, 0], 0.15, 0, np.diag([0.001, 0])).probability
+    )
+
+
 def test_a_delay_pins_the_inputs_under_way():
     watch = watching(0.3, delay=0.2, fallback_input=(0.1,))
     decisions = [watch.judge(GOOD, 0.1 * step) for step in range(3)]
