@@ -19,6 +19,7 @@ from sreach_ros.solver.margin import safest_point
 from sreach_ros.solver.space import build_space
 from sreach_ros.stop import Stop
 
+LEAST_RISK = 1e-15  # a probability in floating point vouches for no smaller risk
 _PREPARED_STEPS = 64  # kept ready at a time, which bounds the memory on long missions
 
 
@@ -86,8 +87,7 @@ class Monitor:
                 point[: len(values)] = values
                 probability = 1 - rows.certify(point)[0]
             blend = None
-        # A probability of 1 in floating point vouches for no risk below its resolution.
-        if point is not None and probability >= 1 - allowed and allowed >= 1e-15:
+        if point is not None and probability >= 1 - allowed and allowed >= LEAST_RISK:
             return self._certified(rows, point, allowed, probability, "blend", sampled)
         verdict = self._beyond_blend(rows, values, allowed, point, probability)
         if blend and not verdict.certified:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sreach_ros.numerics import Array
+from sreach_ros.numerics import Array, covariance_fault
 from sreach_ros.online.mission import Mission
-from sreach_ros.online.monitor import Monitor
+from sreach_ros.online.monitor import LEAST_RISK, Monitor
 from sreach_ros.online.readings import Reading, ReadingError
 from sreach_ros.online.verdict import Verdict, refusal
 from sreach_ros.sets.reach_sets import ReachSets
@@ -206,13 +206,17 @@ class Watch:
             seen = on_step and step == problem.horizon
             return self._finish(mission, "complete" if seen else "ended after its last step")
         fresh, self._commanded = step > self._commanded, max(step, self._commanded)
+        last = self._last.verdict
+        if not fresh and last.path is None:  # a fault's fallback may be acting until the next step
+            return Decision(last, None, step)
         if not on_step:
-            # The model says nothing between steps, so the step's verdict stands.
-            late = refusal("no_state", f"no state has arrived for step {step}")
             command = self._planned(mission.plan, step) if fresh else None
-            last = self._last.verdict
-            stands = not fresh and (not last.certified or last.probability >= 1 - self.risk)
-            return Decision(last if stands else late, command, step)
+            late = refusal("no_state", f"no state has arrived for step {step}")
+            verdict = late if fresh else self._between_steps(monitor, reading, step)
+            return Decision(verdict, command, step)
+        if (under_way := self._in_flight(time, problem.dt)) is not None:
+            # After a fault these are not the plan's, and the bound must be for what will act.
+            mission.plan[step : step + len(under_way)] = under_way[: problem.horizon - step]
         pinned = mission.plan[step : step + self._delay_steps(problem.dt) + int(not fresh)]
         found = monitor.query(state, self.risk, step, reading.covariance, pinned)
         if found.code.startswith("bad_"):
@@ -223,7 +227,7 @@ class Watch:
         rest, path = mission.plan[step:].copy(), "mission"
         if mission.left_tube:
             verdict = Verdict(False, 0.0, None, "the tube was left", "outside_tube", path)
-        elif probability >= 1 - self.risk:
+        elif probability >= 1 - self.risk and self.risk >= LEAST_RISK:
             reason = "the committed plan is certified"
             verdict = Verdict(True, probability, rest, reason, "certified", path, "deterministic")
             verdict.find_margin = found.find_margin
@@ -231,6 +235,17 @@ class Watch:
             reason = f"the rest of the committed plan has a bound of only {probability:.6g}"
             verdict = Verdict(False, probability, None, reason, "too_risky", path, None, rest)
         return Decision(verdict, self._planned(mission.plan, step) if fresh else None, step)
+
+    def _between_steps(self, monitor: Monitor, reading: Reading, step: int) -> Verdict:
+        """The model says nothing here, so the step's verdict stands unless this state belies it."""
+        last, tube = self._last.verdict, monitor.sets.problem.tube
+        if not (tube[step].contains(reading.state) or tube[step + 1].contains(reading.state)):
+            return refusal("outside_tube", f"the state is outside the tube after step {step}")
+        if reading.covariance is not None and (fault := covariance_fault(reading.covariance)):
+            return refusal("bad_state", f"the covariance {fault}")
+        if last.certified and last.probability < 1 - self.risk:
+            return refusal("too_risky", f"the bound of step {step} is short of the new risk")
+        return last
 
     def _finish(self, mission: Mission, how: str) -> Decision:
         fate = "the tube was left" if mission.left_tube else "no state was outside the tube"

@@ -101,6 +101,33 @@ def test_missions_with_replanning_keep_the_promise(delay):
     assert stayed < 100
 
 
+@pytest.mark.parametrize(
+    ("reading", "code"),
+    [
+        (GOOD, "certified"),
+        (Reading(np.array([5.0, 0])), "outside_tube"),
+        (Reading(GOOD.state, None, np.full((2, 2), np.nan)), "bad_state"),
+    ],
+)
+def test_a_state_between_steps_can_withdraw_the_verdict(reading, code):
+    watch = watching(mode="mission")
+    watch.start()
+    assert watch.judge(GOOD, 0).verdict.certified
+    assert watch.judge(reading, 0.05).verdict.code == code
+    assert watch.judge(GOOD, 0.1).verdict.certified
+
+
+def test_a_mission_is_certified_for_the_fallback_that_is_under_way():
+    watch = watching(0.3, mode="mission", delay=0.1, fallback="fixed", fallback_input=(0.1,))
+    watch.start()
+    watch.judge(GOOD, 0)
+    assert watch.judge(Reading(np.array([np.nan, 0])), 0.1).command == 0.1
+    verdict = watch.judge(GOOD, 0.2).verdict
+    assert verdict.inputs[0] == 0.1
+    found = sr.evaluate(SETS.problem, GOOD.state, verdict.inputs, step=2)
+    assert verdict.probability == pytest.approx(found.boole)
+
+
 def test_the_replanning_rule():
     rows, state = sr.Monitor(SETS).rows(0), np.array([0.5, 0.1])
     braking, coasting = np.full((10, 1), -0.1), np.zeros((10, 1))
