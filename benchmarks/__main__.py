@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import sreach_ros as sr
-from benchmarks.baselines import SOLVERS, lp_sets, point_lp, weight_lp
+from benchmarks.baselines import SOLVERS, filter_qp, lp_sets, point_lp, weight_lp
 from sreach_ros.examples import example_names
 
 Line = tuple[str, str, str, bool]  # what, measured, target, whether it is met
@@ -81,6 +81,20 @@ def direct_speed() -> Iterator[Line]:
     yield ratio("direct solve, integrator_chain_40d", ours, baseline, 5)
 
 
+def filter_speed() -> Iterator[Line]:
+    """Commands that must be changed, which is the filter's slowest case."""
+    problem, risk = example("geofence"), 1e-5
+    shield = sr.SafetyFilter(sr.precompute(problem), risk)
+    cases = [np.array([0.44, y, -0.7, 0, -1, 0.2]) for y in np.linspace(0.8, 2.2, 15)]
+    if any(shield.step(case[:4], case[4:]).action != "changed" for case in cases):
+        raise RuntimeError("a command of the filter's benchmark needs no change")
+    baseline = min(
+        median_time(filter_qp(problem, risk, solver), cases[:7]) for solver in ("CLARABEL", "OSQP")
+    )
+    ours = median_time(lambda case: shield.step(case[:4], case[4:]), cases)
+    yield ratio("filtered step, geofence", ours, baseline, 5)
+
+
 def exact_sets() -> Iterator[Line]:
     """The area that `exact` certifies, against `chance`, and the time that it takes."""
     for name, level, vertices, area, seconds in (
@@ -143,6 +157,7 @@ def main() -> int:
         precompute_speed,
         query_speed,
         direct_speed,
+        filter_speed,
         exact_sets,
         memory,
         round_trip,

@@ -41,12 +41,31 @@ def weight_lp(sets: sr.ReachSets, solver: str) -> Callable[[Array], Array]:
     return query
 
 
+def filter_qp(problem: sr.Problem, risk: float, solver: str) -> Callable[[Array], Array]:
+    """The filtered input for a state followed by a command, from one parametrised program."""
+    rows, n, m = build_rows(problem), problem.state_size, problem.input_size
+    state, command = cp.Parameter(n), cp.Parameter(m)
+    plan = cp.Variable(problem.horizon * m)
+    slack = rows.offset - rows.matrix[:, :n] @ state - rows.matrix[:, n:] @ plan
+    constraints, _ = linear_program.allocation(slack, rows.noisy, risk, rows.tails)
+    program = cp.Problem(cp.Minimize(cp.sum_squares(plan[:m] - command)), constraints)
+
+    def step(given: Array) -> Array:
+        state.value, command.value = given[:n], given[n:]
+        program.solve(solver=solver)
+        return np.array(plan.value)[:m]
+
+    return step
+
+
 def point_lp(problem: sr.Problem, risk: float, solver: str) -> Callable[[Array], Array]:
     """The safest plan for a state, from the paper's program with the state as a parameter."""
     rows, n = build_rows(problem), problem.state_size
     space = build_space(rows, np.zeros(n), prune=False)
     offset, y = cp.Parameter(len(space.offset)), cp.Variable(space.matrix.shape[1])
-    constraints, total = linear_program.allocation(offset - space.matrix @ y, space.noisy, risk)
+    constraints, total = linear_program.allocation(
+        offset - space.matrix @ y, space.noisy, risk, space.tails
+    )
     program = cp.Problem(cp.Minimize(total), constraints)
 
     def query(state: Array) -> Array:

@@ -2,7 +2,7 @@
 # `risk` and `sets_file` are launch arguments.
 /**:
   ros__parameters:
-    mode: receding          # or mission
+    mode: receding          # or mission, filter
     rule: probit            # or log, the paper's rule, which certifies less
     state_timeout: ""       # seconds; unset is three steps
     deadline: ""            # seconds for a direct solve; 0 for none; unset is one step
@@ -16,5 +16,8 @@
     command_type: array     # or twist, twist_stamped
     command_fields: ""      # such as [linear.x]
     command_frame_id: ""
+    command_in_body_frame: false
+    command_timeout: ""     # seconds; unset is three steps
+    model_check: warn       # or refuse, none
     marker_states: ""       # such as [position, velocity]
     autostart: true

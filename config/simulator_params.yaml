@@ -4,4 +4,8 @@
     initial_state: ""        # such as [0.3, -0.1]; empty for the middle of the first tube set
     step_on_command: false   # true: one step for each command, for tests
     lockstep: false          # true: the same, and drive /clock
-    state_type: array        # or joint_state, which has a stamp
+    state_type: array        # or joint_state or odometry, which have a stamp
+    state_fields: ""         # for odometry, such as [x, vx]
+    command_type: array      # or twist, twist_stamped
+    command_fields: ""       # such as [linear.x]
+    endless: false           # true: no restart after N steps

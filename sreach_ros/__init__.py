@@ -7,6 +7,7 @@ from sreach_ros.model.problem import Problem
 from sreach_ros.model.reader import load_problem, problem_from_mapping
 from sreach_ros.offline.precompute import precompute
 from sreach_ros.online.monitor import Monitor
+from sreach_ros.online.safety_filter import Filtered, SafetyFilter
 from sreach_ros.online.verdict import Verdict
 from sreach_ros.sets.polytope import ReachPolytope
 from sreach_ros.sets.reach_sets import ReachSets, load_sets, sets_from_text
@@ -16,11 +17,13 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Evaluation",
+    "Filtered",
     "Monitor",
     "Problem",
     "ProblemError",
     "ReachPolytope",
     "ReachSets",
+    "SafetyFilter",
     "SetsError",
     "SreachError",
     "Trial",

@@ -101,6 +101,13 @@ def read_table(path: PathLike) -> Table:
     return Table(str(path), named[-1] if named else [], rows[first:], delimiter)
 
 
+def table_text(header: Sequence[str], values: Array) -> str:
+    """A CSV file's text, with every digit that the values have."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *values.tolist()])
+    return text.getvalue()
+
+
 def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     numbers = [bool(_NUMBER.fullmatch(cell)) for cell in filled]

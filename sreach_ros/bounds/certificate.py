@@ -20,6 +20,8 @@ def vertex_doubt(rows: Rows, vertices: int) -> float:
 
 def sampled_bound(rows: Rows, points: Array, attempt: int, vertices: int) -> Array:
     """An upper bound on each point's risk, from draws that nothing but this attempt uses."""
+    if not rows.is_normal:
+        return np.ones(len(points))
     slack = rows.safe_slack(points)
     seed = (rows.problem.settings.seed, rows.step, attempt)
     sampled = sample_risk(rows, slack[:, : rows.noisy], SAMPLES, seed)

@@ -33,7 +33,8 @@ def evaluate(
 ) -> Evaluation:
     """How likely `inputs` (N - step, m) are to keep `state` in the tube.
 
-    A plan that leaves the input set has probability 0. Malformed arguments raise `SreachError`.
+    A plan that leaves the input set has probability 0, and a run in which feedback saturates an
+    input counts as failed. Malformed arguments raise `SreachError`.
     """
     given = Field(
         {
@@ -58,6 +59,8 @@ def evaluate(
     boole, holds = rows.certify(point)
     if not holds:
         return Evaluation(0.0, 0.0, 0.0, confidence, 0.0, rows.explain(point))
+    if rows.tails.peak is None:  # the joint law of the measurement errors is unknown
+        return Evaluation(1 - boole, 1 - boole, 1.0, confidence, 1 - boole, rows.explain(point))
     sampled = sample_risk(rows, rows.safe_slack(point)[None, : rows.noisy], *draws)
     risk, margin = float(sampled.estimate[0]), float(sampled.margin((1 - confidence) / 2)[0])
     least = max(risk - margin - float(sampled.rest[0]), 0.0)

@@ -1,30 +1,20 @@
 """Every constraint of a problem as one row, affine in the state and the plan, and Boole's bound.
 
 A plan is the inputs of the remaining steps, flattened. A noisy row is divided by its standard
-deviation, so it holds when a standard normal variable stays below its slack z. A row that no
-noise reaches is a plain linear constraint, called hard here.
+deviation, so it holds when a variable of unit variance stays below its slack z. A row that no
+noise reaches is a plain linear constraint, called hard here. Under feedback each input limit
+is both: hard for the planned input, and noisy for the corrected one.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
 
+from sreach_ros.bounds.deviation import INPUT, SATURATION, TUBE, closed_loop_spread, sources
+from sreach_ros.bounds.tails import NORMAL, Tails, WidenedTails
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import ROUNDING, Array, square_root
-
-_PEAK = float(1 / np.sqrt(2 * np.pi))
-
-
-def convex_tail(slack: Array) -> Array:
-    """The normal tail Q, continued below zero by its tangent: convex, and never below Q."""
-    return ndtr(-np.maximum(slack, 0.0)) - _PEAK * np.minimum(slack, 0.0)
-
-
-def convex_tail_slope(slack: Array) -> Array:
-    """How fast `convex_tail` falls. Its curvature is this times max(slack, 0)."""
-    return _PEAK * np.exp(-0.5 * np.square(np.minimum(np.maximum(slack, 0.0), 30.0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +27,9 @@ class Rows:
     offset: Array  # (rows,)
     noisy: int
     leeway: Array  # (rows,): the most by which a row may truly be broken, through rounding
-    labels: Array  # (rows, 3): the step, 1 for the input set or 0 for the tube, the set's row
+    labels: Array  # (rows, 3): the step, the kind of row, and the row of its set
     error: Array | None  # a square root of the covariance of the state's error
+    tails: Tails
 
     @cached_property
     def _rounding(self) -> tuple[Array, Array]:
@@ -61,18 +52,15 @@ class Rows:
 
     @cached_property
     def noise(self) -> Array:
-        """The noisy rows' unit normals in the space of independent standard normal draws."""
-        problem, (steps, _, indices) = self.problem, self.labels[: self.noisy].T
-        normals, blocks = np.zeros((self.noisy, problem.state_size)), []
-        for k in reversed(range(self.step, problem.horizon)):
-            normals[steps == k + 1] = problem.tube[k + 1].A[indices[steps == k + 1]]
-            blocks.append(normals.dot(problem.F[k]).dot(problem.noise[k].factor))
-            normals = normals.dot(problem.A[k])
-        if self.error is not None:
-            normals[steps == self.step] = problem.tube[self.step].A[indices[steps == self.step]]
-            blocks.append(normals.dot(self.error))
-        noise = np.hstack(blocks)
+        """The noisy rows' unit normals in the space of independent draws of unit variance."""
+        effects = sources(self.problem, self.step, self.labels[: self.noisy], self.error)
+        noise = np.hstack([effect for _, effect in effects])
         return noise / np.linalg.norm(noise, axis=1, keepdims=True)
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether the noisy rows are jointly normal, with the correlations that `noise` gives."""
+        return self.tails is NORMAL
 
     def allowance(self, points: Array) -> Array:
         """How far rounding can move each slack."""
@@ -95,7 +83,7 @@ class Rows:
     def risk(self, points: Array) -> Array:
         """Boole's upper bound on the risk of each point; 1 if a hard row fails or is NaN."""
         slack = self.safe_slack(points)
-        total = ndtr(-slack[..., : self.noisy]).sum(axis=-1)
+        total = self.tails.upper(slack[..., : self.noisy]).sum(axis=-1)
         return np.where(self.hard_rows_hold(slack) & (total < 1), total, 1.0)
 
     def hard_rows_hold(self, slack: Array) -> Array:
@@ -107,12 +95,12 @@ class Rows:
         slack = self.safe_slack(point)
         if not self.hard_rows_hold(slack):
             return 1.0, False
-        total = float(ndtr(-slack[: self.noisy]).sum())
+        total = float(self.tails.upper(slack[: self.noisy]).sum())
         return (total if total < 1 else 1.0), True
 
     def starts_in_tube(self, point: Array) -> bool:
         """Whether the point's state lies in the tube's set for this step."""
-        first = (self.labels[:, 0] == self.step) & (self.labels[:, 1] == 0)
+        first = (self.labels[:, 0] == self.step) & (self.labels[:, 1] == TUBE)
         return bool((self.safe_slack(point)[first] >= 0).all())
 
     def limiting(self, point: Array) -> tuple[int | None, str | None, str]:
@@ -121,13 +109,16 @@ class Rows:
         broken = np.flatnonzero(~(slack[self.noisy :] >= 0))
         if not len(broken) and not self.noisy:
             return None, None, "no constraint carries any risk"
-        row = self.noisy + broken[0] if len(broken) else np.argmin(slack[: self.noisy])
-        step, is_input, index = self.labels[row].tolist()
-        if is_input:
+        tails = self.tails.upper(slack[: self.noisy])
+        row = (
+            self.noisy + broken[0] if len(broken) else np.lexsort((slack[: self.noisy], -tails))[0]
+        )
+        step, kind, index = self.labels[row].tolist()
+        if kind != TUBE:
             constraint = self.problem.input_set.describe_row(index, self.problem.input_names)
         else:
             constraint = self.problem.tube[step].describe_row(index, self.problem.state_names)
-        fate = "is not met" if len(broken) else f"uses the most risk ({ndtr(-slack[row]):.3g})"
+        fate = "is not met" if len(broken) else f"uses the most risk ({tails[row]:.3g})"
         return step, constraint, f"{constraint} at step {step} {fate}"
 
     def explain(self, point: Array) -> str:
@@ -142,19 +133,18 @@ def build_rows(problem: Problem, step: int = 0, covariance: Array | None = None)
     """
     covariance = problem.initial_covariance if covariance is None else covariance
     error = None if covariance is None else square_root(covariance)
-    n, m, horizon = problem.state_size, problem.input_size, problem.horizon
-    tube, limits = problem.tube[step:], problem.input_set
-    sizes = [len(part.b) for part in tube]
-    starts = np.cumsum([0, *sizes])
-    count, remaining = int(starts[-1]), horizon - step
-    matrix = np.zeros((count + remaining * len(limits.b), n + remaining * m))
-    offset = np.concatenate([*(part.b for part in tube), np.tile(limits.b, remaining)])
+    n, m, remaining = problem.state_size, problem.input_size, problem.horizon - step
+    tube, limits, labels = problem.tube[step:], problem.input_set, _labels(problem, step)
+    starts = np.cumsum([0, *(len(part.b) for part in tube)])
+    count = int(starts[-1])
+    matrix = np.zeros((len(labels), n + remaining * m))
+    offset = np.concatenate([*(part.b for part in tube), limits.b[labels[count:, 2]]])
     normals = np.concatenate([part.A for part in tube])  # each row, as a function of x_k
     lengths = np.linalg.norm(normals, axis=1)
     leeway = np.full(len(offset), np.inf)
     extent = np.abs(offset[:count] / lengths).max(initial=0.0)
-    leeway[sizes[0] : count] = 1e3 * ROUNDING * extent * lengths[sizes[0] :]
-    variance = np.zeros(count)
+    leeway[starts[1] : count] = 1e3 * ROUNDING * extent * lengths[starts[1] :]
+    variance = np.zeros(len(offset))
     with np.errstate(over="ignore", invalid="ignore"):
         for ahead in reversed(range(remaining)):
             k, later = step + ahead, slice(starts[ahead + 1], count)
@@ -164,33 +154,45 @@ def build_rows(problem: Problem, step: int = 0, covariance: Array | None = None)
             variance[later] += np.square(through_F.dot(noise.factor)).sum(axis=1)
             normals[later] = normals[later].dot(problem.A[k])
         if error is not None:
-            variance += np.square(normals.dot(error)).sum(axis=1)
+            variance[:count] += np.square(normals.dot(error)).sum(axis=1)
+        spread = np.sqrt(variance)
+        if problem.gain is not None:
+            spread = closed_loop_spread(problem, step, labels, error)
     matrix[:count, :n] = normals
-    for ahead in range(remaining):
-        first = count + ahead * len(limits.b)
-        matrix[first : first + len(limits.b), n + ahead * m : n + (ahead + 1) * m] = limits.A
-    if not (variance.max(initial=0) < 1e300 and np.abs(matrix).max(initial=0) < 1e150):
+    columns = n + (labels[count:, :1] - step) * m + np.arange(m)
+    matrix[np.arange(count, len(labels))[:, None], columns] = limits.A[labels[count:, 2]]
+    if not (spread.max(initial=0) < 1e150 and np.abs(matrix).max(initial=0) < 1e150):
         raise problem.origin.error(("horizon",), "the dynamics overflow over this many steps")
-    spread = np.zeros(len(offset))
-    spread[:count] = np.sqrt(variance)
     unit = np.where(spread > 0, spread, 1.0)
-    order = np.argsort(spread == 0, kind="stable")
-    sizes += [len(limits.b)] * remaining
-    sets = np.repeat(np.arange(len(sizes)), sizes)
-    labels = np.column_stack(
-        [
-            step + sets % (remaining + 1),
-            sets > remaining,
-            np.arange(len(offset)) - np.cumsum([0, *sizes])[sets],
-        ]
-    )
+    order, noisy = np.argsort(spread == 0, kind="stable"), int(np.count_nonzero(spread))
+    matrix /= unit[:, None]
     return Rows(
         problem,
         step,
-        (matrix / unit[:, None])[order],
+        matrix[order],
         (offset / unit)[order],
-        int(np.count_nonzero(spread)),
+        noisy,
         np.where(spread > 0, 0.0, leeway)[order],
         labels[order],
         error,
+        _tails(problem, step, labels[order[:noisy]], error),
     )
+
+
+def _labels(problem: Problem, step: int) -> Array:
+    """The tube's rows by step, then those of the inputs, then those of their saturation."""
+    limits = len(problem.input_set.b)
+    sets = [(k, TUBE, len(problem.tube[k].b)) for k in range(step, problem.horizon + 1)]
+    sets += [(k, INPUT, limits) for k in range(step, problem.horizon)]
+    if problem.gain is not None:
+        sets += [(k, SATURATION, limits) for k in range(step + 1, problem.horizon)]
+    table = np.array(sets)
+    sizes = table[:, 2]
+    labels = table.repeat(sizes, axis=0)
+    labels[:, 2] = np.arange(len(labels)) - (sizes.cumsum() - sizes).repeat(sizes)
+    return labels
+
+
+def _tails(problem: Problem, step: int, labels: Array, error: Array | None) -> Tails:
+    widened = problem.gain is not None and error is not None and error.any()
+    return WidenedTails() if widened else NORMAL

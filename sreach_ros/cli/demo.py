@@ -21,6 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     path, count = example_path(options.example), option(options, "episodes").integer(1, 10**6)
     require_ros()
+    if options.example == "geofence":
+        from sreach_ros.cli import demo_geofence
+
+        return demo_geofence.run(options)
     from sreach_ros.nodes.flight import fly
     from sreach_ros.viz.flights import draw_flights
 

@@ -7,9 +7,14 @@ import argparse
 import re
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from sreach_ros import SreachError, __version__
-from sreach_ros.cli import demo, evaluate, precompute, query, replay, show, validate
+
+_COMMANDS = (
+    *("precompute", "show", "query", "evaluate", "validate"),
+    *("record", "fit", "replay", "demo"),
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -17,13 +22,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="sreach", description=__doc__)
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    for module in (precompute, show, query, evaluate, validate, replay, demo):
-        name = module.__name__.rpartition(".")[2]
+    words = sys.argv[1:] if arguments is None else arguments
+    # Only the chosen subcommand is imported, which keeps its start quick.
+    for name in words[:1] if words and words[0] in _COMMANDS else _COMMANDS:
+        module = import_module(f"sreach_ros.cli.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.add_argument("--json", action="store_true", help="print the figures as JSON")
         command.set_defaults(run=module.run)
-    words = sys.argv[1:] if arguments is None else arguments
     # argparse takes -1e-3 for an option; after a space it is a value, and float() agrees.
     options = parser.parse_args([re.sub(r"^-(?=[\d.]|inf$)", " -", word) for word in words])
     try:

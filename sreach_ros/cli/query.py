@@ -10,7 +10,7 @@ from sreach_ros.sets.rules import RULES
 _FIELDS = (
     *("certified", "probability", "inputs", "reason", "code", "path", "certificate"),
     *("confidence", "margin", "best_effort_inputs", "nearest_state"),
-    *("limiting_step", "limiting_constraint"),
+    *("limiting_step", "limiting_constraint", "gain", "mean_path"),
 )
 
 
@@ -38,6 +38,8 @@ def run(options: argparse.Namespace) -> int:
         if verdict.inputs.size:
             lines += [f"inputs ({', '.join(sets.problem.input_names)}), a step a line:"]
             lines += [f"  {numbers(inputs)}" for inputs in verdict.inputs]
+        if verdict.gain is not None:
+            lines.append("apply them with the feedback gain around the mean path; --json has both")
     else:
         lines = [f"not certified: {verdict.reason}"]
         if verdict.nearest_state is not None:

@@ -4,22 +4,18 @@ import argparse
 from collections import Counter
 
 from sreach_ros import Verdict, load_sets
-from sreach_ros.cli.common import option, report
+from sreach_ros.cli.common import add_log_arguments, option, report, state_map
 from sreach_ros.files import refuse_to_overwrite, write_atomically
 from sreach_ros.model.settings import read_probability
-from sreach_ros.online.readings import StateMap
-from sreach_ros.online.watch import Policy, Watch
+from sreach_ros.online.policy import Policy
+from sreach_ros.online.watch import Watch
 from sreach_ros.sim.logs import read_log
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sets", help="a sets file")
-    parser.add_argument("log", help="a bag (folder, .mcap or .db3), or a CSV file")
+    add_log_arguments(parser)
     parser.add_argument("--risk", default=0.15, help="default %(default)s")
-    parser.add_argument("--topic", default="state", help="the bag's topic (default %(default)s)")
-    parser.add_argument("--fields", nargs="+", default=(), help="each state's field or column")
-    parser.add_argument("--frame-id", default="", help="the frame that states must be in")
-    parser.add_argument("--twist-in-parent-frame", action="store_true")
     parser.add_argument("-o", "--output", default="timeline.csv", help="default %(default)s")
     parser.add_argument("--plot", default="timeline.png", help="default %(default)s")
 
@@ -31,10 +27,8 @@ def run(options: argparse.Namespace) -> int:
         for target in (options.output, options.plot):
             refuse_to_overwrite(source, target)
     sets, risk = load_sets(options.sets), read_probability(option(options, "risk"))
-    fields = StateMap(
-        "array", tuple(options.fields), options.frame_id, options.twist_in_parent_frame
-    )
-    watch = Watch(risk, Policy(deadline=10.0))
+    fields = state_map(options)
+    watch = Watch(risk, Policy(deadline=10.0, model_check="none"))
     timeline: list[tuple[float, Verdict]] = []
     watch.use(watch.prepare(sets))
     for time, entry in read_log(options.log, sets.problem.state_names, options.topic, fields):

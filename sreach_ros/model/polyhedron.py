@@ -30,6 +30,17 @@ class Polyhedron:
         allowance = ROUNDING * (np.abs(points) @ np.abs(self.A).T + np.abs(self.b))
         return np.all(points @ self.A.T <= self.b + allowance, axis=-1)
 
+    def saturate(self, points: Array, inside: Array) -> Array:
+        """Points clipped to the bounds and then, for other rows, drawn towards a point inside."""
+        points = np.clip(points, *self.stated_bounds)
+        if self.is_box:
+            return points
+        room = np.maximum(self.b - self.A @ inside, 1e-300)
+        with np.errstate(over="ignore"):
+            excess = ((points - inside) @ self.A.T / room).max(axis=-1, keepdims=True)
+        drawn = inside + (points - inside) / np.maximum(excess, 1.0) * (1 - 1e-12)
+        return np.where(excess > 1, drawn, points)
+
     def intersection(self, other: "Polyhedron") -> "Polyhedron":
         """The points in both sets."""
         return Polyhedron(np.vstack([self.A, other.A]), np.concatenate([self.b, other.b]))
@@ -67,6 +78,13 @@ class Polyhedron:
         least = np.array([result.fun if result.status == 0 else -np.inf for result in results])
         lower, upper = centre + unit * least[:dimension], centre - unit * least[dimension:]
         return np.minimum(lower, upper), upper
+
+    @property
+    def middle(self) -> Array:
+        """The middle of the bounding box; where that is unbounded, the value closest to zero."""
+        lower, upper = self.bounding_box
+        ends = np.where(np.isfinite(lower) & np.isfinite(upper), [lower, upper], 0.0)
+        return np.clip(ends.mean(axis=0), lower, upper)
 
     def without_redundant_rows(self) -> "Polyhedron":
         """The same set with no row that the others imply: each would cost risk in Boole's sum."""

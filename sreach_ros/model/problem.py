@@ -1,11 +1,12 @@
 """A stochastic reachability problem, checked and in discrete time."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from sreach_ros.model.dynamics import is_constant
 from sreach_ros.model.fields import Field, Origin
-from sreach_ros.model.noise import Noise
+from sreach_ros.model.noise import GaussianNoise, Noise
 from sreach_ros.model.polyhedron import Polyhedron
 from sreach_ros.model.settings import Settings, read_settings
 from sreach_ros.numerics import Array
@@ -31,6 +32,7 @@ class Problem:
     settings: Settings
     initial_covariance: Array | None = None  # of the error in a state that is judged
     origin: Origin = field(default_factory=Origin, repr=False)
+    gain: Array | None = None  # (N, m, n): K in u = U + K (x - mean); None for open-loop plans
 
     @property
     def horizon(self) -> int:
@@ -47,10 +49,20 @@ class Problem:
         """m, the number of inputs; 0 for an uncontrolled system."""
         return len(self.input_names)
 
+    @cached_property
+    def is_gaussian(self) -> bool:
+        """Whether the noise is normal at every step."""
+        return all(isinstance(noise, GaussianNoise) for noise in self.noise)
+
     @property
     def stored_steps(self) -> range:
         """The steps that get sets."""
         return range(self.horizon if self.settings.steps == "all" else 1)
+
+    def mean_step(self, step: int, states: Array, inputs: Array) -> Array:
+        """The expected successor of a state, or of each row of an array of them."""
+        drift = self.F[step] @ self.noise[step].mean
+        return states @ self.A[step].T + inputs @ self.B[step].T + drift
 
     def with_settings(self, **changes: Any) -> "Problem":
         """A copy with other `precompute` keys. None restores a key's default."""
@@ -76,6 +88,8 @@ class Problem:
         }
         if self.initial_covariance is not None:
             mapping["initial_covariance"] = self.initial_covariance.tolist()
+        if self.gain is not None:
+            mapping["feedback"] = {"gain": _per_step(self.gain)}
         if self.input_size:
             mapping["inputs"] = list(self.input_names)
             mapping["dynamics"]["B"] = _per_step(self.B)

@@ -8,6 +8,7 @@ from sreach_ros.errors import ProblemError
 from sreach_ros.files import PathLike, read_text, user_path
 from sreach_ros.model import limits
 from sreach_ros.model.dynamics import read_dynamics
+from sreach_ros.model.feedback import read_feedback
 from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.noise import Noise, read_noise
 from sreach_ros.model.problem import Problem
@@ -16,16 +17,21 @@ from sreach_ros.model.tube import check_size, read_input_set, read_tube
 
 _KEYS = (
     *("name", "dt", "horizon", "states", "inputs"),
-    *("dynamics", "noise", "input_set", "tube", "initial_covariance", "precompute"),
+    *("dynamics", "noise", "input_set", "tube", "feedback", "initial_covariance", "precompute"),
 )
 
 
 def load_problem(path: PathLike) -> Problem:
     """Read and check a YAML or JSON problem file. Raises `ProblemError`."""
+    return read_problem(load_document(path))
+
+
+def load_document(path: PathLike) -> Field:
+    """What a problem file holds, not yet checked."""
     from sreach_ros.model.document import parse_document
 
     text = read_text(path, limits.PROBLEM_BYTES, ProblemError)
-    return read_problem(parse_document(text, Origin(str(path), user_path(path).parent)))
+    return parse_document(text, Origin(str(path), user_path(path).parent))
 
 
 def problem_from_mapping(mapping: Mapping[str, Any]) -> Problem:
@@ -68,6 +74,7 @@ def read_problem(root: Field, simplify: bool = True) -> Problem:
         settings=read_settings(root["precompute"], n),
         initial_covariance=uncertainty.covariance(n) if uncertainty else None,
         origin=root.origin,
+        gain=read_feedback(root["feedback"], dynamics.A, dynamics.B),
     )
 
 

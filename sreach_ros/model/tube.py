@@ -14,20 +14,31 @@ def read_tube(
 ) -> tuple[Polyhedron, ...]:
     """The N + 1 sets of the `tube` section, without redundant rows if `simplify`."""
 
-    def read(entry: Field) -> Polyhedron:
-        polyhedron = _read_set(entry, names)
+    def tidy(polyhedron: Polyhedron) -> Polyhedron:
         return polyhedron.without_redundant_rows() if simplify else polyhedron
 
-    field.mapping("safe", "target", "sets")
+    def read(entry: Field) -> Polyhedron:
+        return tidy(_read_set(entry, names))
+
+    field.mapping("safe", "target", "sets", "corridor")
     if field["sets"]:
         if field["safe"] or field["target"]:
             raise field["sets"].error("cannot be given together with safe or target")
         if not field["sets"].is_list or len(field["sets"].value) != horizon + 1:
             raise field["sets"].expected(f"horizon + 1 = {horizon + 1} sets")
         check_size(field, 2 * len(names) * (horizon + 1) * len(names))
-        return tuple(read(entry) for entry in field["sets"].items())
-    safe = read(field["safe"])
-    return (safe,) * horizon + (read(field["target"]) if field["target"] else safe,)
+        sets = tuple(read(entry) for entry in field["sets"].items())
+    else:
+        open_ended = field["corridor"] and not field["safe"]
+        safe = read(Field({}, field.origin) if open_ended else field["safe"])
+        sets = (safe,) * horizon + (read(field["target"]) if field["target"] else safe,)
+    if not field["corridor"]:
+        return sets
+    from sreach_ros.model.planar import read_corridor
+
+    check_size(field, 10 * len(names) * horizon**2)
+    pieces = read_corridor(field["corridor"], names, horizon)
+    return tuple(tidy(part.intersection(piece)) for part, piece in zip(sets, pieces, strict=True))
 
 
 def read_input_set(field: Field, names: Sequence[str]) -> Polyhedron:
@@ -58,7 +69,7 @@ def check_size(field: Field, entries: int) -> None:
 
 def _read_set(field: Field, names: Sequence[str]) -> Polyhedron:
     """The intersection of every description that a set's mapping holds."""
-    field.mapping("lower", "upper", "A", "b")
+    field.mapping("lower", "upper", "A", "b", "polygon")
     size = len(names)
     lower, upper = (
         field[key].vector(size, infinite=True) if field[key] else np.full(size, default)
@@ -72,6 +83,10 @@ def _read_set(field: Field, names: Sequence[str]) -> Polyhedron:
     polyhedron = Polyhedron.box(lower, upper)
     if field["A"] or field["b"]:
         polyhedron = polyhedron.intersection(_half_spaces(field, size))
+    if field["polygon"]:
+        from sreach_ros.model.planar import read_polygon
+
+        polyhedron = polyhedron.intersection(read_polygon(field["polygon"], names))
     return polyhedron
 
 

@@ -1,6 +1,7 @@
 """Parameters, messages and quality of service that the nodes share."""
 
 from array import array
+from importlib import import_module
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -31,6 +32,12 @@ def declare(node: Node, parameters: Parameters, changeable: tuple[str, ...] = ()
     return Field(values, Origin("parameter"))
 
 
+def message_type(name: str) -> Any:
+    """The class of a message, from a name such as std_msgs/msg/Bool."""
+    package, _, kind = name.split("/")
+    return getattr(import_module(f"{package}.msg"), kind)
+
+
 class Diagnostics:
     """A node's status on /diagnostics."""
 
@@ -38,10 +45,10 @@ class Diagnostics:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
 
-    def publish(self, level: bytes, message: str, **values: Any) -> None:
-        """One status. A value of None is left empty."""
+    def publish(self, level: bytes, message: str, part: str = "", **values: Any) -> None:
+        """The status of the node, or of a part of it. A value of None is left empty."""
         pairs = [KeyValue(key=k, value="" if v is None else str(v)) for k, v in values.items()]
-        name = self._node.get_fully_qualified_name()
+        name = self._node.get_fully_qualified_name() + (f": {part}" if part else "")
         status = DiagnosticStatus(level=level, name=name, message=message, values=pairs)
         report = DiagnosticArray(status=[status])
         report.header.stamp = self._node.get_clock().now().to_msg()

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from importlib import import_module
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -11,21 +10,23 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.subscription import Subscription
-from std_msgs.msg import Bool, Float64, String
+from std_msgs.msg import Bool, Float64, Float64MultiArray, String
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
-from sreach_ros import Monitor, SetsError, SreachError, load_sets, sets_from_text
+from sreach_ros import Monitor, SetsError, SreachError, Verdict, load_sets, sets_from_text
 from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.settings import read_probability
-from sreach_ros.nodes.common import LATCHED, NEWEST, Diagnostics, declare
+from sreach_ros.nodes.commanding import Commanding
+from sreach_ros.nodes.common import LATCHED, NEWEST, Diagnostics, declare, message_type
 from sreach_ros.nodes.markers import Markers
 from sreach_ros.nodes.monitor_parameters import PARAMETERS, MonitorParameters
-from sreach_ros.nodes.outputs import COMMAND_TYPES, plan_message
+from sreach_ros.nodes.outputs import gain_message, path_message, plan_message
+from sreach_ros.online.policy import Decision
 from sreach_ros.online.readings import STATE_TYPES, Reading, ReadingError
 from sreach_ros.online.verdict import refusal
-from sreach_ros.online.watch import Decision, Watch
+from sreach_ros.online.watch import Watch
 from sreach_ros.stop import Stop
 
 _REPORT_PERIOD = 0.5
@@ -51,7 +52,9 @@ class MonitorNode(LifecycleNode):
         self._loading: list[Future[Monitor]] = []
         self._drawing: Markers | None = None
         self._plan = self.create_publisher(JointTrajectory, "plan", 10)
-        self._command = self.create_publisher(COMMAND_TYPES[given.commands.kind], "command", 10)
+        self._mean_path = self.create_publisher(JointTrajectory, "mean_path", 10)
+        self._gain = self.create_publisher(Float64MultiArray, "gain", 10)
+        self._commanding = Commanding(self, given.commands, self._watch)
         self._safe = self.create_publisher(Bool, "safe", 10)
         self._probability = self.create_publisher(Float64, "probability", 10)
         self._mission = self.create_publisher(String, "mission", LATCHED)
@@ -66,10 +69,9 @@ class MonitorNode(LifecycleNode):
                 self._use(self._watch.prepare(load_sets(given.sets_file)))
             except SetsError as error:
                 self.get_logger().error(f"{error}; waiting for sets on reach_sets")
-        package, _, name = STATE_TYPES[given.states.kind].split("/")
         # Sequence numbers, which count the dropped states, come with rclpy from Iron on.
         on_state = self._on_numbered if hasattr(Subscription, "CallbackType") else self._on_state
-        state_type = getattr(import_module(f"{package}.msg"), name)
+        state_type = message_type(STATE_TYPES[given.states.kind])
         self.create_subscription(state_type, "state", on_state, NEWEST)
         self.create_subscription(String, "reach_sets", self._on_sets, LATCHED)
         self.create_subscription(Float64, "risk", self._on_risk, 1)
@@ -139,6 +141,7 @@ class MonitorNode(LifecycleNode):
         except ReadingError as fault:
             return self._watch.judge(fault, now)
         self._reading = reading
+        self._commanding.prepare(reading)
         return self._watch.judge(reading, now)
 
     def _on_tick(self) -> None:
@@ -167,12 +170,15 @@ class MonitorNode(LifecycleNode):
 
     def _publish(self, decision: Decision, stamp: Any) -> None:
         verdict, monitor = decision.verdict, self._watch.monitor
-        if decision.command is not None:
-            self._command.publish(self._given.commands.message(decision.command, stamp))
+        self._commanding.publish(decision, stamp)
+        if verdict.code == "clock_jump":
+            self._commanding.forget()
         self._safe.publish(Bool(data=bool(verdict.certified)))
         self._probability.publish(Float64(data=float(verdict.probability)))
         if verdict.inputs is not None and monitor:
             self._plan.publish(plan_message(monitor.sets.problem, verdict.inputs, stamp))
+            if monitor.sets.problem.gain is not None:
+                self._publish_law(verdict, stamp)
         if self._watch.mission_report != self._mission_report:
             self._mission_report = self._watch.mission_report
             self._mission.publish(String(data=self._mission_report))
@@ -180,6 +186,12 @@ class MonitorNode(LifecycleNode):
         if changed:
             self.get_logger().info(f"{verdict.code}: {verdict.reason}")
             self._diagnose(with_margin=False)
+
+    def _publish_law(self, verdict: Verdict, stamp: Any) -> None:
+        if verdict.plan and (gain := verdict.gain) is not None:
+            self._gain.publish(gain_message(gain))
+            path = path_message(verdict.plan.problem, verdict.plan.mean_path, stamp)
+            self._mean_path.publish(path)
 
     def _diagnose(self, with_margin: bool) -> None:
         verdict = self._latest.verdict
@@ -195,10 +207,23 @@ class MonitorNode(LifecycleNode):
             dropped=self._dropped,
             step=self._latest.step,
             mission=self._watch.mission_report,
+            action=self._latest.action,
+            interventions=self._commanding.actions.total() - self._commanding.actions["passed"],
         )
+
+    def _diagnose_model(self) -> None:
+        if (check := self._watch.model_check) is None or not check.samples:
+            return
+        level = DiagnosticStatus.WARN if check.mismatch else DiagnosticStatus.OK
+        message = check.mismatch or "the robot matches its model"
+        code = "model_mismatch" if check.mismatch else "model_matches"
+        self._diagnostics.publish(level, message, "model", code=code, samples=check.samples)
+        if check.mismatch:
+            self.get_logger().warning(message, throttle_duration_sec=10)
 
     def _on_report(self) -> None:
         try:
+            self._diagnose_model()
             self._diagnose(with_margin=True)
             monitor, given, latest = self._watch.monitor, self._given, self._latest
             if monitor and self._markers.get_subscription_count():

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 from sreach_ros.model.fields import Field
 from sreach_ros.model.settings import read_probability
 from sreach_ros.nodes.common import Parameters
-from sreach_ros.nodes.outputs import COMMAND_FIELDS, COMMAND_TYPES, CommandMap
+from sreach_ros.online.commands import COMMAND_TYPES, CommandMap, read_command_fields
+from sreach_ros.online.policy import FALLBACKS, MODEL_CHECKS, MODES, Policy
 from sreach_ros.online.readings import STATE_TYPES, StateMap
-from sreach_ros.online.watch import FALLBACKS, MODES, Policy
 from sreach_ros.sets.rules import RULES
 
 PARAMETERS: Parameters = {
     "sets_file": ("", "Sets to start with. Sets that arrive on reach_sets replace them."),
     "risk": (0.15, "The accepted probability of failure. It can change while running."),
-    "mode": ("receding", "receding: judge each state at step 0. mission: follow a plan."),
+    "mode": (
+        "receding",
+        "receding: judge each state. mission: follow a plan. filter: mend command_in.",
+    ),
     "rule": ("probit", "The blend's rule: probit or log."),
     "state_timeout": ("", "Seconds that a state may be missing or old. Empty: three steps."),
     "deadline": ("", "Seconds for a direct solve; 0 for none. Empty: one step."),
@@ -27,6 +30,12 @@ PARAMETERS: Parameters = {
     "command_type": ("array", f"One of {', '.join(COMMAND_TYPES)}."),
     "command_fields": ("", "The twist's field for each input, such as linear.x."),
     "command_frame_id": ("", "The frame of a stamped twist."),
+    "command_in_body_frame": (
+        False,
+        "Twists are in the robot's frame, and inputs in the parent's.",
+    ),
+    "command_timeout": ("", "Seconds for which a command_in counts. Empty: three steps."),
+    "model_check": ("warn", "When the robot does not match its model: warn, refuse or none."),
     "marker_states": ("", "The two states to draw. Empty: the first two."),
     "autostart": (True, "Configure and activate without a lifecycle manager."),
 }
@@ -59,13 +68,16 @@ class MonitorParameters:
                 raise given[name].expected("0 or more seconds")
             return given[name].number() if given[name] else None
 
+        kind = given["command_type"].choice(COMMAND_TYPES)
         commands = CommandMap(
-            given["command_type"].choice(COMMAND_TYPES),
-            tuple(entry.choice(COMMAND_FIELDS) for entry in entries("command_fields")),
+            kind,
+            read_command_fields(given["command_fields"], kind),
             text("command_frame_id"),
+            given["command_in_body_frame"].flag(),
         )
-        if commands.kind != "array" and not 0 < len(commands.fields) == len(set(commands.fields)):
-            raise given["command_fields"].expected("a different field for each input")
+        has_heading = given["state_type"].choice(STATE_TYPES) not in ("array", "joint_state")
+        if commands.in_body_frame and (kind == "array" or not has_heading):
+            raise given["command_in_body_frame"].error("needs twists, and states with a pose")
         return cls(
             text("sets_file"),
             read_probability(given["risk"]),
@@ -77,6 +89,8 @@ class MonitorParameters:
                 seconds("delay") or 0.0,
                 given["fallback"].choice(FALLBACKS),
                 tuple(entry.number() for entry in entries("fallback_input")),
+                given["command_timeout"].positive() if given["command_timeout"] else None,
+                given["model_check"].choice(MODEL_CHECKS),
             ),
             StateMap(
                 given["state_type"].choice(STATE_TYPES),

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from sreach_ros.bounds.certificate import ATTEMPTS, SAMPLES, sampled_bound, vertex_doubt
-from sreach_ros.bounds.rows import convex_tail
 from sreach_ros.bounds.sampling import SampledRisk, face_weights, sample_risk
 from sreach_ros.numerics import Array
 from sreach_ros.offline.region import Region, certified
@@ -112,7 +111,7 @@ class ExactRegion(Region):
 
     def _tails(self, y: Array) -> Array:
         space = self.space
-        return convex_tail((space.offset - y.dot(space.matrix.T))[:, : space.noisy])
+        return space.tails.convex((space.offset - y.dot(space.matrix.T))[:, : space.noisy])
 
     def _sample(self, y: Array, samples: int) -> SampledRisk:
         return sample_risk(self.space.rows, self._slack(y), samples, self._seed)

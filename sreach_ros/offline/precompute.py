@@ -108,6 +108,9 @@ def _exact_set(
     """The set under the true probability, or Boole's set where that is the larger."""
     if stop():
         return replace(boole, complete=False)
+    if not space.rows.is_normal:
+        note = "feedback on an uncertain state has no known joint law, so this is Boole's set"
+        return replace(boole, note=boole.note or note)
     region = ExactRegion(space, boole.level, centre, stop)
     y, note, gap = centre[None], "", None
     if space.free and region.holds(y)[0]:

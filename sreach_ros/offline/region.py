@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sreach_ros.bounds.deviation import TUBE
 from sreach_ros.numerics import Array
 from sreach_ros.solver import interior_point, linear_program
 from sreach_ros.solver.margin import central_point, safest_point
@@ -46,7 +47,7 @@ class Region:
         self.space, self.level, self.centre, self.stop = space, level, centre, stop
         self._solver, self._risk = solver, risk_budget(level)
         room = space.offset - space.matrix.dot(centre)
-        room[: space.noisy] -= interior_point.least_slack(self._risk)
+        room[: space.noisy] -= space.tails.floor(self._risk)
         weighted = space.matrix / np.maximum(room, 1e-9)[:, None]
         gram = weighted.T.dot(weighted)
         gram.flat[:: len(gram) + 1] *= 1 + 1e-12
@@ -63,7 +64,7 @@ class Region:
         objective = np.zeros((len(directions), len(self.centre)))
         length = np.linalg.norm(directions.dot(self.shape), axis=1, keepdims=True)
         objective[:, : space.free] = directions / length
-        batch = Batch(space.matrix, space.offset, space.noisy, self._risk, objective, self.centre)
+        batch = space.batch(self._risk, objective, self.centre)
         return self._boundary(batch, lambda answers: answers)
 
     def rays(self, anchor: Array, directions: Array) -> Array:
@@ -72,10 +73,7 @@ class Region:
         length = np.linalg.norm(np.linalg.solve(self.shape, directions.T), axis=0)
         directions = directions / length[:, None]
         start = np.append(0.0, anchor[free:])
-        batch = Batch(
-            space.matrix[:, free:],
-            space.offset - space.matrix[:, :free].dot(anchor[:free]),
-            space.noisy,
+        batch = space.with_head(anchor[:free]).batch(
             self._risk,
             np.tile(np.eye(1, len(start)), (len(directions), 1)),
             start,
@@ -92,15 +90,15 @@ class Region:
         """The point whose state has the largest ball around it inside the first tube set."""
         space, rows = self.space, self.space.rows
         n = rows.problem.state_size
-        step, is_input, _ = rows.labels[space.kept].T
+        step, kind, _ = rows.labels[space.kept].T
         span = np.linalg.qr(space.basis[:n, : space.free])[0]
         reach = np.linalg.norm(rows.matrix[space.kept, :n].dot(span), axis=1) / space.unit
-        reach[(step != rows.step) | (is_input == 1)] = 0.0
+        reach[(step != rows.step) | (kind != TUBE)] = 0.0
         if not reach.any():
             return self.centre
         start = np.append(0.0, self.centre)
         objective, lead = np.eye(1, len(start)), reach[None] / reach.max()
-        batch = Batch(space.matrix, space.offset, space.noisy, self._risk, objective, start, lead)
+        batch = space.batch(self._risk, objective, start, lead)
         return self._boundary(batch, lambda answers: answers[:, 1:])[0]
 
     def safest_anchor(self) -> Array:

@@ -28,9 +28,10 @@ class Blend:
             np.concatenate([np.full(self._n, side), np.tile(bound, problem.horizon - rows.step)])
             for side, bound in zip((-np.inf, np.inf), problem.input_set.stated_bounds, strict=True)
         )
-        # No row's density exceeds 0.4, so this bounds the probability lost per unit moved.
-        self._sensitivity = 0.4 * np.abs(rows.matrix[: rows.noisy]).sum(axis=0)
-        self._rounding = 0.4 * float(
+        # No row's density exceeds the peak, so this bounds the probability lost per unit moved.
+        peak = rows.tails.peak or 1e100
+        self._sensitivity = peak * np.abs(rows.matrix[: rows.noisy]).sum(axis=0)
+        self._rounding = peak * float(
             rows.allowance(np.abs(self._points).max(axis=0))[: rows.noisy].sum()
         )
 

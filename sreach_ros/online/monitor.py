@@ -11,6 +11,7 @@ from sreach_ros.bounds.rows import Rows, build_rows
 from sreach_ros.errors import SreachError
 from sreach_ros.numerics import Array, covariance_fault
 from sreach_ros.online.blend import Blend
+from sreach_ros.online.projection import closest_plan
 from sreach_ros.online.surroundings import margin, nearest_state
 from sreach_ros.online.verdict import Verdict, refusal
 from sreach_ros.sets.reach_sets import ReachSets
@@ -38,6 +39,7 @@ class Monitor:
         self._horizon, self._n = sets.problem.horizon, sets.problem.state_size
         self._m = sets.problem.input_size
         self._steps: dict[int, tuple[Rows, Blend | None]] = {}
+        self._latest_rows: tuple[tuple[int, bytes], Rows] | None = None
         for step in sorted({polytope.step for polytope in sets.polytopes})[:_PREPARED_STEPS]:
             self._prepare(step)
 
@@ -55,6 +57,70 @@ class Monitor:
         first inputs (count, m) that can no longer change. Bad arguments
         give "not certified" with the reason, never an exception.
         """
+        return self._judge(state, risk, step, covariance, committed, self.deadline)
+
+    def closest(
+        self,
+        state: Sequence[float] | Array,
+        command: Sequence[float] | Array,
+        risk: float,
+        step: int = 0,
+        covariance: Array | None = None,
+        committed: Array | None = None,
+        guess: Array | None = None,
+    ) -> Verdict:
+        """As `query`, for the certified plan whose first free input is closest to `command`.
+
+        If some plan that Boole's bound certifies has the command itself, so has this one.
+        `guess` is a plan (N - step, m) to try first.
+        """
+        blended = self._judge(state, risk, step, covariance, committed, 0.0)
+        if blended.code.startswith("bad_"):
+            return blended
+        try:
+            wanted = np.asarray(command, dtype=float).reshape(self._m)
+        except (TypeError, ValueError, OverflowError):
+            wanted = np.array([math.nan])
+        values, risk = np.asarray(state, dtype=float).ravel(), float(risk)
+        rows = self.rows(operator.index(step), covariance)
+        fixed = values if committed is None else np.append(values, committed)
+        if not np.abs(wanted).sum() < 1e100 or len(fixed) >= rows.matrix.shape[1]:
+            return refusal("bad_command", f"expected {self._m} finite inputs, and a step for them")
+        plans = (blended.inputs, blended.best_effort_inputs, guess)
+        guesses = [np.append(values, plan) for plan in plans if plan is not None]
+        stop, place = Stop(self.deadline), slice(len(fixed), len(fixed) + self._m)
+        point = closest_plan(rows, fixed, wanted, risk, guesses, stop)
+        if point is not None and risk >= LEAST_RISK:
+            change = np.linalg.norm(point[place] - wanted)
+            if not blended or change <= np.linalg.norm(guesses[0][place] - wanted):
+                return self._certified(
+                    rows, point, risk, 1 - rows.certify(point)[0], "direct", False
+                )
+        if blended:
+            return blended
+        if stop():
+            return refusal("deadline", f"no plan was found within {self.deadline:g} s")
+        return self.query(state, risk, step, covariance, committed)
+
+    def rows(self, step: int, covariance: Array | None = None) -> Rows:
+        """The constraints on a state at a step, with this covariance or the problem's."""
+        if covariance is None:
+            return (self._steps.get(step) or self._prepare(step))[0]
+        matrix = np.array(covariance, dtype=float)
+        key = (step, matrix.tobytes())
+        if self._latest_rows is None or self._latest_rows[0] != key:
+            self._latest_rows = key, build_rows(self.sets.problem, step, matrix)
+        return self._latest_rows[1]
+
+    def _judge(
+        self,
+        state: Sequence[float] | Array,
+        risk: float,
+        step: int,
+        covariance: Array | None,
+        committed: Array | None,
+        deadline: float,
+    ) -> Verdict:
         try:
             values = np.asarray(state, dtype=float).ravel()
         except (TypeError, ValueError, OverflowError):
@@ -89,16 +155,10 @@ class Monitor:
             blend = None
         if point is not None and probability >= 1 - allowed and allowed >= LEAST_RISK:
             return self._certified(rows, point, allowed, probability, "blend", sampled)
-        verdict = self._beyond_blend(rows, values, allowed, point, probability)
+        verdict = self._beyond_blend(rows, values, allowed, point, probability, deadline)
         if blend and not verdict.certified:
             verdict.find_nearest = partial(self._nearest, blend, values.copy(), 1 - allowed)
         return verdict
-
-    def rows(self, step: int, covariance: Array | None = None) -> Rows:
-        """The constraints on a state at a step, with this covariance or the problem's."""
-        if covariance is None:
-            return (self._steps.get(step) or self._prepare(step))[0]
-        return build_rows(self.sets.problem, step, np.array(covariance, dtype=float))
 
     def _fault(self, covariance: Array | None, committed: Array | None, step: int) -> str:
         try:
@@ -113,6 +173,8 @@ class Monitor:
                 allowed = self.sets.problem.input_set.contains(inputs).all()
                 if len(inputs) > self._horizon - step or not allowed:
                     return "the inputs under way are unknown, too many or outside the input set"
+                if len(inputs) > 1 and self.sets.problem.gain is not None:
+                    return "feedback cannot correct inputs that are under way; only one may be"
         except (TypeError, ValueError):
             return "the covariance or the inputs under way are not arrays of the right size"
         return ""
@@ -140,19 +202,26 @@ class Monitor:
             path,
             "sampled" if sampled else "deterministic",
             find_margin=partial(self._margin, point[: self._n], 1 - risk, rows.step),
+            start=(rows.problem, point[: self._n]),
         )
 
     def _beyond_blend(
-        self, rows: Rows, state: Array, risk: float, point: Array | None, probability: float
+        self,
+        rows: Rows,
+        state: Array,
+        risk: float,
+        point: Array | None,
+        probability: float,
+        deadline: float,
     ) -> Verdict:
         """A direct solve, and the refusal with the better plan if that falls short too."""
         path, code, reason = "blend", "too_risky", ""
-        if self.deadline > 0:
-            stop = Stop(self.deadline)
+        if deadline > 0:
+            stop = Stop(deadline)
             solved = _safest_plan(rows, state, risk, stop)
             bound = float(rows.risk(solved))
             if stop():
-                code, reason = "deadline", f"the direct solve took over {self.deadline:g} s; "
+                code, reason = "deadline", f"the direct solve took over {deadline:g} s; "
             elif bound <= risk:
                 return self._certified(rows, solved, risk, 1 - bound, "direct", False)
             elif point is None or 1 - bound >= probability:

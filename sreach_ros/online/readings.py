@@ -27,6 +27,7 @@ class Reading(NamedTuple):
     state: Array
     stamp: float | None = None
     covariance: Array | None = None
+    heading: float | None = None  # the yaw, for commands in the body frame
 
 
 class ReadingError(SreachError):
@@ -65,7 +66,7 @@ class StateMap:
         values, covariance = self._motion(message)
         picked = [known.index(field) for field in fields]
         covariance = covariance[np.ix_(picked, picked)]
-        return Reading(values[picked], stamp, covariance if covariance.any() else None)
+        return Reading(values[picked], stamp, covariance if covariance.any() else None, values[5])
 
     def _motion(self, message: Any) -> tuple[Array, Array]:
         """The pose and the twist in the parent frame, and their covariance."""

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from sreach_ros.bounds.certificate import FILE_DOUBT
+from sreach_ros.model.dynamics import is_constant
+from sreach_ros.model.plan import Plan
+from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 
 
@@ -28,6 +31,7 @@ class Verdict:
     limiting_constraint: str | None = None
     find_margin: Callable[[], float | None] | None = field(default=None, repr=False)
     find_nearest: Callable[[], Array | None] | None = field(default=None, repr=False)
+    start: tuple[Problem, Array] | None = field(default=None, repr=False)  # with the state judged
 
     def __bool__(self) -> bool:
         return self.certified
@@ -36,6 +40,23 @@ class Verdict:
     def confidence(self) -> float | None:
         """How sure the certificate is: 1, or 1 - 1e-6 if it rests on samples."""
         return {"deterministic": 1.0, "sampled": 1 - FILE_DOUBT}.get(self.certificate or "")
+
+    @cached_property
+    def plan(self) -> Plan | None:
+        """The certified control law; `plan.input_at(k, state)` is the input k steps on."""
+        return None if self.start is None or self.inputs is None else Plan(*self.start, self.inputs)
+
+    @property
+    def mean_path(self) -> Array | None:
+        """The expected states (N - step + 1, n) under a certified plan."""
+        return self.plan.mean_path if self.plan else None
+
+    @property
+    def gain(self) -> Array | None:
+        """K (m, n), or (N - step, m, n) if it varies; None unless certified with feedback."""
+        if self.plan is None or (gain := self.plan.problem.gain) is None:
+            return None
+        return (gain[0] if is_constant(gain) else gain[self.plan.first_step :]).copy()
 
     @cached_property
     def margin(self) -> float | None:

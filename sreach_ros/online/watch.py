@@ -5,44 +5,22 @@ a replay and in a test.
 """
 
 import math
-from collections import deque
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from sreach_ros.numerics import Array, covariance_fault
+from sreach_ros.model.plan import Plan
+from sreach_ros.numerics import Array
 from sreach_ros.online.mission import Mission
-from sreach_ros.online.monitor import LEAST_RISK, Monitor
+from sreach_ros.online.monitor import Monitor
+from sreach_ros.online.pipeline import Pipeline
+from sreach_ros.online.policy import Decision, Policy
 from sreach_ros.online.readings import Reading, ReadingError
+from sreach_ros.online.residuals import ModelCheck
+from sreach_ros.online.safety_filter import JITTER, SafetyFilter
 from sreach_ros.online.verdict import Verdict, refusal
 from sreach_ros.sets.reach_sets import ReachSets
 
-MODES = ("receding", "mission")
-FALLBACKS = ("silence", "finish_plan", "best_effort", "fixed")
 _TIMEOUT_STEPS = 3
-_JITTER = 0.25  # a state this share of a step from a step's time counts as that step's
-
-
-@dataclass(frozen=True)
-class Policy:
-    """The monitor's parameters of the same names; see docs/nodes.md."""
-
-    rule: str | None = None
-    state_timeout: float | None = None
-    deadline: float | None = None
-    mode: str = "receding"
-    delay: float = 0.0
-    fallback: str = "silence"
-    fallback_input: tuple[float, ...] = ()
-
-
-class Decision(NamedTuple):
-    """A verdict, and the input to apply now, if any."""
-
-    verdict: Verdict
-    command: Array | None = None
-    step: int = 0
 
 
 class Watch:
@@ -60,8 +38,11 @@ class Watch:
 
     def _forget_times(self) -> None:
         self._now = self._heard = self._stamp = -math.inf
-        self._certified: tuple[float, Array] | None = None
-        self._sent: deque[tuple[float, Array]] = deque()
+        self._certified: tuple[float, Plan] | None = None
+        self._pipeline = Pipeline(self.policy.delay)
+        self._filter: SafetyFilter | None = None
+        self._wanted: tuple[float, Array] | None = None
+        self.model_check: ModelCheck | None = None
 
     def prepare(self, sets: ReachSets) -> Monitor:
         """A monitor for `use`. This is the slow part of a swap, and any thread may do it."""
@@ -74,6 +55,8 @@ class Watch:
             self.abort("the problem changed")
             self._forget_times()
         self.monitor = monitor
+        if self._filter:
+            self._filter.monitor = monitor
 
     @property
     def timeout(self) -> float:
@@ -95,6 +78,11 @@ class Watch:
         if self.mission or self._armed:
             self.mission_report = f"aborted: {why}"
         self.mission, self._armed, self._certified = None, False, None
+        self._filter = self._wanted = None
+
+    def want(self, command: Array, time: float) -> None:
+        """Note the controller's latest command, for the filter."""
+        self._wanted = time, command
 
     def judge(self, reading: Reading | ReadingError, now: float) -> Decision:
         """The decision on a state that has just arrived, or on a message that gave none."""
@@ -124,7 +112,7 @@ class Watch:
         problem = self.monitor.sets.problem
         due = -1
         if self.mission:
-            due = math.floor((now - self.mission.started) / problem.dt - _JITTER)
+            due = math.floor((now - self.mission.started) / problem.dt - JITTER)
             if due >= problem.horizon:
                 return self._finish(self.mission, "ended without a state at its last step")
         if max(now - self._heard, silent_for) > self.timeout:
@@ -132,7 +120,7 @@ class Watch:
         if self.mission and due > self._commanded:  # the plan goes on between sparse states
             self._commanded = due
             verdict = refusal("no_state", f"no state has arrived for step {due}")
-            self._last = Decision(verdict, self._planned(self.mission.plan, due), due)
+            self._last = Decision(verdict, self.mission.input_at(due + self._lag), due)
             self._record(self._last.command, now)
             return self._last
         return None
@@ -140,7 +128,7 @@ class Watch:
     def fail(self, code: str, reason: str, now: float) -> Decision:
         """A refusal, with the fallback's command."""
         verdict = refusal(code, reason)
-        self._last = Decision(verdict, self._fallback(verdict, now))
+        self._last = self._refused(verdict, now)
         self._record(self._last.command, now)
         return self._last
 
@@ -166,40 +154,63 @@ class Watch:
 
     def _decide(self, monitor: Monitor, reading: Reading, time: float, now: float) -> Decision:
         problem = monitor.sets.problem
-        if fault := self._policy_fault(problem.dt, problem.horizon):
+        if fault := self.policy.fault(problem):
             return Decision(refusal("bad_parameter", fault))
         if reading.covariance is not None and problem.initial_covariance is not None:
             unstated = np.diag(reading.covariance) == 0  # these keep the problem's uncertainty
             kept = problem.initial_covariance * np.outer(unstated, unstated)
             reading = reading._replace(covariance=reading.covariance + kept)
+        if self.policy.model_check != "none":
+            self.model_check = check = self.model_check or ModelCheck(problem)
+            check.observe(time, reading.state, reading.covariance, self._last.step)
+            if self.policy.model_check == "refuse" and check.mismatch:
+                return self._refused(refusal("model_mismatch", check.mismatch), now)
         if self.mission:
             return self._follow(monitor, self.mission, reading, time)
+        if self.policy.mode == "filter":
+            return self._filtered(monitor, reading, time, now)
         verdict = monitor.query(
-            reading.state, self.risk, 0, reading.covariance, self._in_flight(time, problem.dt)
+            reading.state, self.risk, 0, reading.covariance, self._under_way(monitor, time)
         )
         if self.policy.mode == "mission" and not self._armed:
             return Decision(verdict)
-        if verdict.inputs is None:
-            return Decision(verdict, self._fallback(verdict, now))
-        self._certified = (time, verdict.inputs)
+        if verdict.plan is None:
+            return self._refused(verdict, now, reading.state)
+        self._certified = (time, verdict.plan)
         if self._armed:
             rows = monitor.rows(0, reading.covariance)
-            self.mission = Mission(rows, reading.state, verdict.inputs, 1 - self.risk, time)
-            self._certified = (time, self.mission.plan)
+            self.mission = Mission(rows, reading.state, verdict.plan.inputs, 1 - self.risk, time)
             self._armed, self._commanded, self.mission_report = False, 0, "running"
-        return Decision(verdict, self._planned(verdict.inputs, 0))
+        return Decision(verdict, verdict.plan.input_at(self._lag))
+
+    def _filtered(self, monitor: Monitor, reading: Reading, time: float, now: float) -> Decision:
+        problem = monitor.sets.problem
+        self._filter = self._filter or SafetyFilter(monitor, self.risk)
+        self._filter.risk = self.risk
+        sent, wanted = self._wanted or (-math.inf, np.zeros(0))
+        usable = (
+            abs(now - sent) <= (self.policy.command_timeout or _TIMEOUT_STEPS * problem.dt)
+            and wanted.shape == (problem.input_size,)
+            and np.abs(wanted).max() < 1e100
+        )
+        if not usable:
+            resting = self.policy.resting_input(problem)
+            wanted = np.zeros(problem.input_size) if resting is None else resting
+        command, action, verdict = self._filter.step(
+            reading.state, wanted, time, reading.covariance, self._under_way(monitor, time)
+        )
+        if command is None:
+            command = self._fallback(verdict, now)
+        return Decision(verdict, command, 0, "no_command" if verdict and not usable else action)
 
     def _follow(
         self, monitor: Monitor, mission: Mission, reading: Reading, time: float
     ) -> Decision:
-        problem = monitor.sets.problem
-        elapsed = (time - mission.started) / problem.dt
-        step = max(math.floor(elapsed + _JITTER), 0)
-        state, on_step = reading.state, elapsed - step <= _JITTER
+        problem, state = monitor.sets.problem, reading.state
+        step, on_step = mission.step_at(time)
         usable = state.shape == (problem.state_size,) and np.isfinite(state).all()
         if not usable or not 0 < self.risk < 1:
-            verdict = monitor.query(state, self.risk)
-            return Decision(verdict, self._fallback(verdict, time))
+            return self._refused(monitor.query(state, self.risk), time)
         if on_step and step <= problem.horizon and not problem.tube[step].contains(state):
             mission.left_tube = True
         if step >= problem.horizon:
@@ -209,43 +220,19 @@ class Watch:
         last = self._last.verdict
         if not fresh and last.path is None:  # a fault's fallback may be acting until the next step
             return Decision(last, None, step)
-        if not on_step:
-            command = self._planned(mission.plan, step) if fresh else None
+        if not on_step and fresh:
             late = refusal("no_state", f"no state has arrived for step {step}")
-            verdict = late if fresh else self._between_steps(monitor, reading, step)
-            return Decision(verdict, command, step)
-        if (under_way := self._in_flight(time, problem.dt)) is not None:
+            return Decision(late, mission.input_at(step + self._lag), step)
+        if not on_step or (not fresh and problem.gain is not None):  # its correction has gone out
+            return Decision(mission.between_steps(last, reading, self.risk, step), None, step)
+        if (under_way := self._under_way(monitor, time)) is not None:
             # After a fault these are not the plan's, and the bound must be for what will act.
             mission.plan[step : step + len(under_way)] = under_way[: problem.horizon - step]
-        pinned = mission.plan[step : step + self._delay_steps(problem.dt) + int(not fresh)]
-        found = monitor.query(state, self.risk, step, reading.covariance, pinned)
-        if found.code.startswith("bad_"):
-            return Decision(found, self._fallback(found, time), step)
-        candidate = found.inputs if found.certified else found.best_effort_inputs
-        candidate = candidate if fresh else None  # one offer a step, before its input is sent
-        probability = mission.offer(monitor.rows(step, reading.covariance), state, candidate)
-        rest, path = mission.plan[step:].copy(), "mission"
-        if mission.left_tube:
-            verdict = Verdict(False, 0.0, None, "the tube was left", "outside_tube", path)
-        elif probability >= 1 - self.risk and self.risk >= LEAST_RISK:
-            reason = "the committed plan is certified"
-            verdict = Verdict(True, probability, rest, reason, "certified", path, "deterministic")
-            verdict.find_margin = found.find_margin
-        else:
-            reason = f"the rest of the committed plan has a bound of only {probability:.6g}"
-            verdict = Verdict(False, probability, None, reason, "too_risky", path, None, rest)
-        return Decision(verdict, self._planned(mission.plan, step) if fresh else None, step)
-
-    def _between_steps(self, monitor: Monitor, reading: Reading, step: int) -> Verdict:
-        """The model says nothing here, so the step's verdict stands unless this state belies it."""
-        last, tube = self._last.verdict, monitor.sets.problem.tube
-        if not (tube[step].contains(reading.state) or tube[step + 1].contains(reading.state)):
-            return refusal("outside_tube", f"the state is outside the tube after step {step}")
-        if reading.covariance is not None and (fault := covariance_fault(reading.covariance)):
-            return refusal("bad_state", f"the covariance {fault}")
-        if last.certified and last.probability < 1 - self.risk:
-            return refusal("too_risky", f"the bound of step {step} is short of the new risk")
-        return last
+        # One offer a step, before its input is sent.
+        verdict = mission.judge(monitor, reading, self.risk, step, self._lag + (not fresh), fresh)
+        if verdict.code.startswith("bad_"):
+            return self._refused(verdict, time)._replace(step=step)
+        return Decision(verdict, mission.input_at(step + self._lag, state) if fresh else None, step)
 
     def _finish(self, mission: Mission, how: str) -> Decision:
         fate = "the tube was left" if mission.left_tube else "no state was outside the tube"
@@ -253,56 +240,51 @@ class Watch:
         self.mission_report = f"{how}: {fate}; {mission.replans} replans"
         return Decision(refusal("mission_over", f"the mission is {self.mission_report}"))
 
-    def _policy_fault(self, dt: float, horizon: int) -> str:
-        steps = self.policy.delay / dt
-        if abs(steps - round(steps)) > 1e-6 or steps >= horizon:
-            return f"delay: expected a whole number of steps of {dt:g} s, fewer than {horizon}"
-        if self.policy.fallback == "fixed" and self._resting_input() is None:
-            return "fallback_input: expected a value for each input, within the input set"
-        return ""
+    @property
+    def _lag(self) -> int:
+        """How many steps a command takes to act."""
+        return self._pipeline.steps(self.monitor.sets.problem.dt) if self.monitor else 0
 
-    def _delay_steps(self, dt: float) -> int:
-        return round(self.policy.delay / dt)
-
-    def _planned(self, plan: Array, step: int) -> Array | None:
-        """The input of a plan that, sent at this step, arrives when it is due."""
-        due = step + self._delay_steps(self.monitor.sets.problem.dt) if self.monitor else -1
-        return plan[due].copy() if step >= 0 and 0 <= due < len(plan) else None
-
-    def _resting_input(self) -> Array | None:
-        if self.monitor is None:
+    def _under_way(self, monitor: Monitor, time: float) -> Array | None:
+        if not self.policy.delay:
             return None
-        problem = self.monitor.sets.problem
-        values = np.array(self.policy.fallback_input or [0.0] * problem.input_size)
-        fits = len(values) == problem.input_size and problem.input_set.contains(values)
-        return values if fits else None
-
-    def _in_flight(self, time: float, dt: float) -> Array | None:
-        """The inputs that will act before a new command can: those sent a delay earlier."""
-        if not self.policy.delay or self.monitor is None:
-            return None
-        resting, inputs = self._resting_input(), []
-        unknown = np.full(self.monitor.sets.problem.input_size, np.nan)
-        for back in range(self._delay_steps(dt), 0, -1):
-            sent = [values for when, values in self._sent if when <= time - (back - _JITTER) * dt]
-            inputs.append(sent[-1] if sent else unknown if resting is None else resting)
-        return np.array(inputs)
+        problem = monitor.sets.problem
+        resting = self.policy.resting_input(problem)
+        unknown = np.full(problem.input_size, np.nan)
+        return self._pipeline.under_way(time, problem.dt, unknown if resting is None else resting)
 
     def _record(self, command: Array | None, time: float) -> None:
-        if command is not None and self.policy.delay:
-            self._sent.append((time, command))
-            while len(self._sent) > 1 and self._sent[1][0] < time - 2 * self.policy.delay:
-                self._sent.popleft()
+        if command is not None:
+            self._pipeline.record(command, time)
+        if self.model_check and self.monitor and self.policy.delay:
+            acting = self._under_way(self.monitor, time)
+            command = None if acting is None or not len(acting) else acting[0]
+        if self.model_check and command is not None:
+            self.model_check.pairing.hold(time, command)
 
-    def _fallback(self, verdict: Verdict, now: float) -> Array | None:
+    def _refused(self, verdict: Verdict, now: float, state: Array | None = None) -> Decision:
+        """The decision that goes with a refusal. A filter first plays out its last plan."""
+        if self.policy.mode != "filter":
+            return Decision(verdict, self._fallback(verdict, now, state))
+        if self._filter and (backup := self._filter.backup(now + self.policy.delay)) is not None:
+            return Decision(verdict, backup, 0, "backup")
+        return Decision(verdict, self._fallback(verdict, now), 0, "none")
+
+    def _fallback(self, verdict: Verdict, now: float, state: Array | None = None) -> Array | None:
         kind = self.policy.fallback
         if kind == "silence" or self.monitor is None:
             return None
+        problem = self.monitor.sets.problem
         if kind == "fixed":
-            return self._resting_input()
+            return self.policy.resting_input(problem)
         if kind == "best_effort" and verdict.best_effort_inputs is not None:
-            return self._planned(verdict.best_effort_inputs, 0)
+            return verdict.best_effort_inputs[self._lag].copy()
         if self._certified is None:
             return None
         since, plan = self._certified
-        return self._planned(plan, math.floor((now - since) / self.monitor.sets.problem.dt + 1e-6))
+        step = math.floor((now - since) / problem.dt + 1e-6)
+        if step < 0 or step + self._lag >= problem.horizon:
+            return None
+        if self.mission:
+            return self.mission.input_at(step + self._lag)
+        return plan.input_at(step + self._lag, None if verdict.code == "bad_state" else state)

@@ -1,8 +1,11 @@
 """The noisy plant, stepped as the problem states it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sreach_ros.model.noise import GaussianNoise
+from sreach_ros.model.plan import Plan
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 
@@ -15,23 +18,29 @@ class Plant:
         self._generator = np.random.default_rng(seed)
 
     def step(self, step: int, states: Array, inputs: Array) -> Array:
-        """The successors of states (count, n) at a step, under one input (m,)."""
+        """The successors of states (count, n) at a step, under inputs (m,) or (count, m)."""
         problem = self.problem
         noise = problem.noise[step].sample(self._generator, len(states))
-        return states @ problem.A[step].T + problem.B[step] @ inputs + noise @ problem.F[step].T
+        return states @ problem.A[step].T + inputs @ problem.B[step].T + noise @ problem.F[step].T
+
+    def runs(self, plan: Plan, trials: int) -> Iterator[Array]:
+        """The states (trials, n) at each step of a plan. An error in the state persists."""
+        errors = np.zeros((trials, len(plan.state)))
+        if (covariance := self.problem.initial_covariance) is not None:
+            errors = GaussianNoise(errors[0], covariance).sample(self._generator, trials)
+        states = plan.state + errors
+        yield states
+        for index in range(len(plan.inputs)):
+            inputs = plan.input_at(index, states - errors)
+            states = self.step(plan.first_step + index, states, inputs)
+            yield states
 
     def successes(self, state: Array, plan: Array, trials: int) -> int:
         """How many runs of a plan (steps left, m) keep the state in the tube to the end."""
-        problem, count = self.problem, 0
-        first = problem.horizon - len(plan)
+        law, count = Plan(self.problem, state, plan), 0
         for done in range(0, trials, 20_000):
-            states = np.tile(state, (min(20_000, trials - done), 1))
-            if problem.initial_covariance is not None:
-                error = GaussianNoise(np.zeros(len(state)), problem.initial_covariance)
-                states = states + error.sample(self._generator, len(states))
-            states = states[problem.tube[first].contains(states)]
-            for step, inputs in enumerate(plan, start=first):
-                states = self.step(step, states, inputs)
-                states = states[problem.tube[step + 1].contains(states)]
-            count += len(states)
+            alive = np.ones(min(20_000, trials - done), dtype=bool)
+            for step, states in enumerate(self.runs(law, len(alive)), start=law.first_step):
+                alive &= self.problem.tube[step].contains(states)
+            count += int(alive.sum())
         return count

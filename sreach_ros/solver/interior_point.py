@@ -7,9 +7,7 @@ infeasible: callers certify, and pull in, what they keep.
 """
 
 import numpy as np
-from scipy.special import ndtri
 
-from sreach_ros.bounds.rows import convex_tail, convex_tail_slope
 from sreach_ros.numerics import Array
 from sreach_ros.solver.program import Batch
 from sreach_ros.stop import Stop
@@ -30,6 +28,7 @@ class InteriorPoint:
     def __init__(self, batch: Batch) -> None:
         self._matrix, self._offset, self._noisy = batch.matrix, batch.offset, batch.noisy
         self._lead, self._objective = batch.lead, batch.objective
+        self._tails, self._quadratic = batch.tails, batch.quadratic
         count, (rows, size) = len(batch.objective), batch.matrix.shape
         if count == 1 and batch.lead is not None:  # a lone program's lead is a plain column
             self._matrix, self._lead = np.hstack([batch.lead.T, batch.matrix]), None
@@ -50,7 +49,7 @@ class InteriorPoint:
     def set_risk(self, risk: float) -> None:
         """Change the risk, keeping the iterates as a warm start."""
         self._risk = risk
-        self._floor[: self._noisy] = least_slack(risk)
+        self._floor[: self._noisy] = self._tails.floor(risk)
         self._evaluate()
 
     def keep(self, programs: Array) -> None:
@@ -73,20 +72,24 @@ class InteriorPoint:
         slack, dual, noisy = self._slack, self._dual, self._noisy
         residual = self._true_slack - slack
         scaling = dual / slack
-        z = self._row_slack[:, :noisy]
-        slope = np.zeros(self._row_slack.shape)
-        slope[:, :noisy] = convex_tail_slope(z) * (self._weights / self._total[:, None])
-        curvature = slope * np.maximum(self._row_slack, 0.0)
+        slope, curvature = np.zeros((2, *self._row_slack.shape))
+        share = self._weights / self._total[:, None]
+        falling, bending = self._tails.derivatives(self._row_slack[:, :noisy])
+        slope[:, :noisy], curvature[:, :noisy] = falling * share, bending * share
         gradient = self._transpose(slope)
         hessian = self._gram(scaling[:, :-1] + dual[:, -1:] * curvature)
         hessian += (scaling[:, -1:] * gradient)[:, :, None] * gradient[:, None, :]
+        objective = self._objective
+        if self._quadratic is not None:
+            hessian += self._quadratic
+            objective = objective - self.y.dot(self._quadratic)
         diagonal = hessian.reshape(len(hessian), -1)[:, :: hessian.shape[1] + 1]
         diagonal *= 1 + 1e-13
         diagonal += 1e-30
 
         def direction(pull: Array | float) -> tuple[Array, Array, Array, Array]:
             push = pull - scaling * residual
-            right = self._objective - self._transpose(push[:, :-1] + push[:, -1:] * slope)
+            right = objective - self._transpose(push[:, :-1] + push[:, -1:] * slope)
             step = np.linalg.solve(hessian, right[:, :, None])[:, :, 0]
             used = self._apply(step)
             d_slack = residual.copy()
@@ -96,7 +99,7 @@ class InteriorPoint:
 
         gap = np.einsum("ij,ij->i", slack, dual)
         step, used, d_slack, d_dual = direction(0.0)
-        predicted = np.abs(np.einsum("ij,ij->i", self._objective, step))
+        predicted = np.abs(np.einsum("ij,ij->i", objective, step))
         primal, reach = _step_length(slack, d_slack), _step_length(dual, d_dual)
         after = np.einsum("ij,ij->i", slack + primal * d_slack, dual + reach * d_dual)
         # Complementarity may not outrun the error in the curved constraint.
@@ -130,7 +133,7 @@ class InteriorPoint:
         )
 
     def _evaluate(self) -> None:
-        tails = self._weights * convex_tail(self._row_slack[:, : self._noisy])
+        tails = self._weights * self._tails.convex(self._row_slack[:, : self._noisy])
         self._total = tails.sum(axis=1) + _SOFTENING * self._risk
         self._true_slack = np.empty((len(tails), len(self._floor) + 1))
         self._true_slack[:, :-1] = self._row_slack - self._floor
@@ -164,11 +167,6 @@ class InteriorPoint:
         return gram
 
 
-def least_slack(risk: float) -> float:
-    """A slack a little below what any one noisy row needs at this risk."""
-    return float(-ndtri(risk) - 0.02)
-
-
 def _step_length(value: Array, change: Array) -> Array:
     """The longest step, at most 1, that keeps each program's values clear of zero."""
     return 0.995 / np.maximum(-(change / value).min(axis=1, keepdims=True), 0.995)
@@ -180,6 +178,8 @@ def solve(batch: Batch, stop: Stop) -> tuple[Array, Array]:
     answers, errors = method.y.copy(), method.error.copy()
     running = np.arange(len(answers))
     tolerance = _RAY_TOLERANCE if batch.lead is not None and len(answers) > 1 else _TOLERANCE
+    if batch.quadratic is not None:  # a squared distance, so the error's root must be small
+        tolerance = 1e-8
     for _ in range(MOST_ITERATIONS):
         try:
             with np.errstate(all="ignore"):

@@ -8,9 +8,8 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
-from sreach_ros.bounds.rows import convex_tail, convex_tail_slope
+from sreach_ros.bounds.tails import Tails
 from sreach_ros.numerics import Array
 from sreach_ros.solver.program import Batch
 from sreach_ros.solver.space import Space
@@ -29,7 +28,7 @@ def solve(batch: Batch, stop: Stop, solver: str = "CLARABEL") -> tuple[Array, Ar
         slack = slack - lead * y[0]
     if batch.matrix.shape[1]:
         slack = slack - batch.matrix @ y[size - batch.matrix.shape[1] :]
-    constraints, _ = allocation(slack, batch.noisy, batch.risk)
+    constraints, _ = allocation(slack, batch.noisy, batch.risk, batch.tails)
     program = cp.Problem(cp.Maximize(objective @ y), constraints)
     answers, failed = np.tile(batch.start, (count, 1)), np.ones(count, dtype=bool)
     for index in range(count):
@@ -49,7 +48,7 @@ def safest_point(space: Space, risk: float) -> Array | None:
         return None
     cp = _cvxpy()
     y = cp.Variable(space.matrix.shape[1])
-    constraints, total = allocation(space.offset - space.matrix @ y, space.noisy, risk)
+    constraints, total = allocation(space.offset - space.matrix @ y, space.noisy, risk, space.tails)
     return y.value if _solved(cp.Problem(cp.Minimize(total), constraints), "CLARABEL") else None
 
 
@@ -69,20 +68,22 @@ def _solved(program: Any, solver: str) -> bool:
     return program.status in ("optimal", "optimal_inaccurate")
 
 
-def allocation(slack: Any, noisy: int, risk: float) -> tuple[list[Any], Any]:
+def allocation(slack: Any, noisy: int, risk: float, tails: Tails) -> tuple[list[Any], Any]:
     """The constraints on the slacks, and the share of the risk that they use."""
     constraints = [slack[noisy:] >= 0] if noisy < slack.shape[0] else []
     if not noisy:
         return constraints, 0.0
     cp = _cvxpy()
-    knots = [float(-ndtri(risk) if risk <= 0.5 else (0.5 - risk) / convex_tail_slope(np.zeros(())))]
-    while convex_tail(np.array(knots[-1])) > _ACCURACY * risk / noisy:
-        knots.append(knots[-1] + np.sqrt(8 * _ACCURACY / max(knots[-1], 0.3)))
-    shares = convex_tail(np.array(knots)) / risk
-    slopes = np.diff(shares) / np.diff(knots)
+    knots = tails.knots(risk, _ACCURACY * risk / noisy, _ACCURACY)
+    shares = tails.convex(knots) / risk
+    slopes = np.diff(shares, axis=0) / np.diff(knots, axis=0)
+    intercepts, slopes = (
+        np.broadcast_to(values, (len(slopes), noisy)).T.ravel()
+        for values in (shares[:-1] - slopes * knots[:-1], slopes)
+    )
     share, z = cp.Variable(noisy), cp.Variable(noisy)
-    constraints += [z == slack[:noisy], share >= shares[-1], cp.sum(share) <= 1]
-    each_row = np.repeat(np.arange(noisy), len(slopes))
-    intercepts = np.tile(shares[:-1] - slopes * knots[:-1], noisy)
-    chords = intercepts + cp.multiply(np.tile(slopes, noisy), z[each_row])
+    least = np.broadcast_to(shares[-1], noisy)
+    constraints += [z == slack[:noisy], share >= least, cp.sum(share) <= 1]
+    each_row = np.repeat(np.arange(noisy), len(knots) - 1)
+    chords = intercepts + cp.multiply(slopes, z[each_row])
     return [*constraints, share[each_row] >= chords], cp.sum(share)

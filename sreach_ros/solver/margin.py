@@ -5,12 +5,9 @@ by t. That program is feasible from any start, however hopeless the state.
 """
 
 import numpy as np
-from scipy.special import ndtri
 
-from sreach_ros.bounds.rows import convex_tail
 from sreach_ros.numerics import Array
 from sreach_ros.solver.interior_point import MOST_ITERATIONS, InteriorPoint
-from sreach_ros.solver.program import Batch
 from sreach_ros.solver.space import Space
 from sreach_ros.stop import Stop
 
@@ -19,7 +16,7 @@ _LEAST_RISK = 1e-13
 
 def risk_at(space: Space, y: Array) -> float:
     """The solver's convex bound on the risk at y."""
-    return float(convex_tail((space.offset - space.matrix.dot(y))[: space.noisy]).sum())
+    return float(space.tails.convex((space.offset - space.matrix.dot(y))[: space.noisy]).sum())
 
 
 def central_point(space: Space, risk: float, stop: Stop) -> Array:
@@ -39,13 +36,13 @@ def _search(space: Space, risk: float, stop: Stop, to_optimum: bool) -> Array:
         return best
     risk = max(risk, _LEAST_RISK)
     least = risk_at(space, best)
-    margin = space.offset[: space.noisy].min() + ndtri(risk / (2 * space.noisy))
+    margin = (
+        space.offset[: space.noisy] - space.tails.floor(risk / (2 * space.noisy))
+    ).min() - 0.02
     margin -= 0.2 * abs(margin)
     lead = (np.arange(len(space.offset)) < space.noisy).astype(float)[None]
     start = np.append(margin, best)
-    method = InteriorPoint(
-        Batch(space.matrix, space.offset, space.noisy, risk, np.eye(1, size + 1), start, lead)
-    )
+    method = InteriorPoint(space.batch(risk, np.eye(1, size + 1), start, lead))
     for _ in range(2 * MOST_ITERATIONS):
         try:
             with np.errstate(all="ignore"):

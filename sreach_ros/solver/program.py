@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from sreach_ros.bounds.tails import NORMAL, Tails
 from sreach_ros.numerics import Array
 
 
@@ -22,6 +23,8 @@ class Batch:
     start: Array  # (size,) or size + 1; it need not be feasible
     lead: Array | None = None  # (programs, rows)
     weights: Array | None = None  # (programs, noisy): factors on the tails, 1 by default
+    tails: Tails = NORMAL
+    quadratic: Array | None = None  # (size, size): y @ quadratic @ y / 2 comes off the objective
 
     def part(self, programs: Array | slice) -> "Batch":
         """The batch of only these programs."""

@@ -1,15 +1,16 @@
 """The variables that a solve works in: centred, scaled, and free of equalities."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from sreach_ros.bounds.rows import Rows
+from sreach_ros.bounds.tails import Tails
 from sreach_ros.numerics import Array, null_space
 from sreach_ros.solver.interior_point import MOST_ITERATIONS, InteriorPoint
 from sreach_ros.solver.program import Batch
 
-_NEGLIGIBLE = 9.0  # standard deviations; the tail beyond is 1e-19
 _SHARP = 1e6  # a noisy row this many standard deviations across is a wall to the solver
 _FLAT = 1e-9
 
@@ -32,6 +33,19 @@ class Space:
     unit: Array  # what each was divided by
     feasible: bool = True  # whether the hard rows can hold
 
+    @cached_property
+    def tails(self) -> Tails:
+        """Those of the noisy rows here."""
+        return self.rows.tails.take(self.kept[: self.noisy])
+
+    def batch(
+        self, risk: float, objective: Array, start: Array, lead: Array | None = None
+    ) -> Batch:
+        """Programs over this space."""
+        return Batch(
+            self.matrix, self.offset, self.noisy, risk, objective, start, lead, tails=self.tails
+        )
+
     def points(self, y: Array) -> Array:
         """States followed by plans, with inputs that rounding put past a bound clipped."""
         points = self.origin + y.dot(self.basis.T)
@@ -46,7 +60,12 @@ class Space:
         """The first `free` entries of y for a state, and the space of the plans from there."""
         n, free = len(state), self.free
         head = np.linalg.lstsq(self.basis[:n, :free], state - self.origin[:n], rcond=None)[0]
-        return head, replace(
+        return head, self.with_head(head)
+
+    def with_head(self, head: Array) -> "Space":
+        """The space of the plans, once the first `free` entries of y are fixed."""
+        free = self.free
+        return replace(
             self,
             origin=self.origin + self.basis[:, :free].dot(head),
             basis=self.basis[:, free:],
@@ -79,7 +98,7 @@ def build_space(rows: Rows, fixed: Array, prune: bool = True) -> Space:
     slack = rows.slack(origin)
     keep = np.ones(len(slack), dtype=bool)
     if prune:
-        far = slack - np.abs(rows.matrix).dot(scale) > _NEGLIGIBLE
+        far = slack - np.abs(rows.matrix).dot(scale) > rows.tails.negligible
         keep[: rows.noisy] = (~far | rows.matrix[:, ~boxed].any(axis=1))[: rows.noisy]
     moving = np.flatnonzero(~boxed | (scale > 0))
     free = int(np.sum(moving < n))
@@ -112,7 +131,7 @@ def _project(rows: Rows, origin: Array, basis: Array, free: int, kept: Array) ->
     length = np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
     is_noisy = kept < rows.noisy
     sharp = is_noisy & (length > _SHARP)
-    offset[sharp] -= _NEGLIGIBLE
+    offset[sharp] -= rows.tails.negligible
     is_noisy &= ~sharp
     gross = np.abs(rows.matrix[kept]).dot(np.abs(basis).sum(axis=1))
     constant = ~is_noisy & (length <= 1e-12 * gross)

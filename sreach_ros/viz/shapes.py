@@ -42,6 +42,8 @@ def prediction(
     for step, inputs in enumerate(plan, start=problem.horizon - len(plan)):
         A, F, noise = problem.A[step], problem.F[step], problem.noise[step]
         state = A @ state + problem.B[step] @ inputs + F @ noise.mean
+        if problem.gain is not None and len(means) > 1:
+            A = A + problem.B[step] @ problem.gain[step]
         covariance = A @ covariance @ A.T + F @ noise.covariance @ F.T
         means.append(state[plane])
         ellipses.append(state[plane] + circle @ square_root(covariance[np.ix_(plane, plane)]).T)

@@ -84,16 +84,30 @@ def successes(mapping, state, inputs, trials, step=0, seed=0):
 
     states = np.tile(np.array(state, dtype=float), (trials, 1))
     alive = _inside(sets[step], states)
+    expected, gain = np.array(state, dtype=float), mapping.get("feedback", {}).get("gain")
     for k, command in enumerate(inputs, start=step):
         noise = mapping["noise"][k] if isinstance(mapping["noise"], list) else mapping["noise"]
-        mean = noise.get("mean", np.zeros(len(noise["covariance"])))
-        draws = rng.multivariate_normal(mean, noise["covariance"], trials)
+        draws, mean = _draws(noise, rng, trials)
+        applied = np.tile(command, (trials, 1))
+        if gain is not None:
+            applied += (states - expected) @ np.array(gain).T
+            if "A" in mapping["input_set"]:  # no rule says how to clip, so such a run fails
+                alive &= _inside(mapping["input_set"], applied)
+            else:
+                applied = applied.clip(mapping["input_set"]["lower"], mapping["input_set"]["upper"])
         states = states @ at("A", k).T + draws @ at("F", k).T
+        expected = at("A", k) @ expected + at("F", k) @ mean
         if len(command):
             assert _inside(mapping["input_set"], command)
-            states += at("B", k) @ command
+            states += applied @ at("B", k).T
+            expected += at("B", k) @ command
         alive &= _inside(sets[k + 1], states)
     return int(alive.sum())
+
+
+def _draws(noise, rng, trials):
+    mean = noise.get("mean", np.zeros(len(noise["covariance"])))
+    return rng.multivariate_normal(mean, noise["covariance"], trials), mean
 
 
 def assert_keeps_promise(mapping, state, inputs, probability, step=0, trials=6000):

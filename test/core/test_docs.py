@@ -11,7 +11,8 @@ PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
 def test_the_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec(re.search(r"```python\n(.*?)```", PAGE, re.S).group(1), names)
+    for block in re.findall(r"```python\n(.*?)```", PAGE, re.S):
+        exec(block, names)
     assert names["verdict"].probability >= 0.85
 
 

@@ -15,7 +15,7 @@ from std_msgs.msg import Bool, String
 from sreach_ros.nodes.common import LATCHED
 
 ROOT = Path(__file__).parents[2]
-NAMES = ("precompute", "monitor", "simulation")
+NAMES = ("precompute", "monitor", "simulation", "geofence")
 
 
 def shipped(value):
@@ -32,7 +32,7 @@ def arguments(path):
     return found
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", NAMES[:3])
 def test_executables_and_parameters_exist(name):
     path = ROOT / "launch" / f"{name}.launch.xml"
     declared = arguments(path)
@@ -50,6 +50,17 @@ def test_executables_and_parameters_exist(name):
     assert used == set(import_module(f"sreach_ros.nodes.{kind}").PARAMETERS)
 
 
+def test_the_geofence_files_name_what_exists():
+    path = ROOT / "launch" / "geofence.launch.xml"
+    declared = arguments(path)
+    assert set(re.findall(r"\$\(var (\w+)\)", path.read_text())) <= set(declared)
+    own = {arg.get("name"): arg.get("default") for arg in ElementTree.parse(path).iter("arg")}
+    assert shipped(own["problem"]).stem == "geofence"
+    for node, section in yaml.safe_load(shipped(own["monitor_params"]).read_text()).items():
+        known = import_module(f"sreach_ros.nodes.{node.removeprefix('/**/sreach_')}").PARAMETERS
+        assert set(section["ros__parameters"]) <= set(known)
+
+
 @pytest.mark.skipif(not shutil.which("ros2"), reason="ros2 is not on PATH")
 @pytest.mark.parametrize("name", NAMES)
 def test_the_real_ros2_launch(graph, name):
@@ -62,10 +73,11 @@ def test_the_real_ros2_launch(graph, name):
         "precompute": lambda: sets,
         "monitor": lambda: safe,
         "simulation": lambda: any(message.data for message in safe),
+        "geofence": lambda: any(message.data for message in safe),
     }
     try:
         graph.wait(ready[name])
     finally:
         launch.send_signal(signal.SIGINT)
         log = launch.communicate(timeout=40)[0]
-    assert log.count("finished cleanly") == (3 if name == "simulation" else 1), log
+    assert log.count("finished cleanly") == (3 if name in NAMES[2:] else 1), log

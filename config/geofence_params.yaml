@@ -1,0 +1,17 @@
+# The geofence example's nodes. Parameters that are not here keep their defaults.
+/**/sreach_monitor:
+  ros__parameters:
+    mode: filter
+    state_type: odometry
+    frame_id: map
+    command_type: twist_stamped
+    command_fields: [linear.x, linear.y]
+    command_frame_id: base_link
+    command_in_body_frame: true
+    fallback: fixed         # once the last plan has run out, ask for zero speed
+/**/sreach_simulator:
+  ros__parameters:
+    state_type: odometry
+    command_type: twist_stamped
+    command_fields: [linear.x, linear.y]
+    endless: true

@@ -1,0 +1,55 @@
+"""How the noise, and errors in the measured state, reach each row."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sreach_ros.model.problem import Problem
+from sreach_ros.numerics import Array
+
+TUBE, INPUT, SATURATION = range(3)  # the kinds of row
+
+
+def sources(
+    problem: Problem, step: int, labels: Array, error: Array | None
+) -> Iterator[tuple[int | None, Array]]:
+    """Each source's effect (rows, components) on the labelled rows, per standard deviation.
+
+    A source is the noise of the step given with it or, with None, the error of one measured
+    state. The order is part of the file format, since seeded draws follow it.
+    """
+    steps, kinds, indices = labels.T
+    normals, gain = np.zeros((len(labels), problem.state_size)), problem.gain
+    for k in reversed(range(step, problem.horizon)):
+        arriving = (steps == k + 1) & (kinds == TUBE)
+        normals[arriving] = problem.tube[k + 1].A[indices[arriving]]
+        yield k, normals.dot(problem.F[k]).dot(problem.noise[k].factor)
+        if gain is None or k == step:  # a plan's first input has no deviation to correct
+            normals = normals.dot(problem.A[k])
+            continue
+        on_input, saturating = normals.dot(problem.B[k]), (steps == k) & (kinds == SATURATION)
+        on_input[saturating] = problem.input_set.A[indices[saturating]]
+        on_measurement = on_input.dot(gain[k])
+        if error is not None:
+            yield None, on_measurement.dot(error)
+        normals = normals.dot(problem.A[k]) + on_measurement
+    if error is not None:
+        present = (steps == step) & (kinds == TUBE)
+        normals[present] = problem.tube[step].A[indices[present]]
+        yield None, normals.dot(error)
+
+
+def closed_loop_spread(problem: Problem, step: int, labels: Array, error: Array | None) -> Array:
+    """Each row's standard deviation under feedback or, with an error, an upper bound on it.
+
+    Nothing says how an estimator's errors correlate with each other or with the noise, so
+    their standard deviations are added, which covers every correlation.
+    """
+    variance, added = np.zeros(len(labels)), np.zeros(len(labels))
+    for source, effect in sources(problem, step, labels, error):
+        squares = np.einsum("ij,ij->i", effect, effect)
+        if source is None:
+            added += np.sqrt(squares)
+        else:
+            variance += squares
+    return np.sqrt(variance) + added

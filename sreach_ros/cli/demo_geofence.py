@@ -1,0 +1,62 @@
+"""`sreach demo geofence`: record, fit, precompute, and filter a reckless controller."""
+
+import argparse
+import contextlib
+import io
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy.special import bdtrc
+
+from sreach_ros import example_path, load_problem
+from sreach_ros.cli.common import report
+from sreach_ros.cli.main import main
+from sreach_ros.nodes.patrol import patrol
+from sreach_ros.sim.plant import Plant
+from sreach_ros.viz.patrol import draw_patrol
+
+_RISK, _CYCLES, _RECORDED = 1e-5, 1000, 2000
+
+
+def run(options: argparse.Namespace) -> int:
+    path = example_path("geofence")
+    with tempfile.TemporaryDirectory() as folder:
+        log, fitted = f"{folder}/log.csv", f"{folder}/fitted.yaml"
+        for words in (
+            ["record", str(path), "--steps", str(_RECORDED), "-o", log],
+            ["fit", log, "--problem", str(path), "--dynamics", "--confidence=0.99", "-o", fitted],
+        ):
+            with contextlib.redirect_stdout(io.StringIO()):
+                if code := main(words):
+                    return code
+        sets, states, wanted, actions = patrol(path, Path(fitted), _RISK, _CYCLES, seconds=25)
+    robot = load_problem(path)
+    plant, unfiltered = Plant(robot), [states[0]]
+    for command in wanted[:-1]:
+        unfiltered.append(plant.step(0, unfiltered[-1][None], command)[0])
+    inside, cycles = robot.tube[0].contains(states), len(states)
+    exits = int((inside[:-1] & ~inside[1:]).sum())
+    consistent = not exits or bool(bdtrc(exits - 1, cycles, _RISK) > 1e-3)
+    draw_patrol(sets.problem, states, actions, np.array(unfiltered), options.output)
+    figures = {
+        "cycles": cycles,
+        "risk": _RISK,
+        "bound": cycles * _RISK,
+        "actions": {action: actions.count(action) for action in sorted(set(actions))},
+        "exits": exits,
+        "outside_unfiltered": int((~robot.tube[0].contains(np.array(unfiltered))).sum()),
+        "consistent": consistent,
+        "picture": options.output,
+    }
+    lines = [
+        f"geofence: a model fitted to {_RECORDED} simulated steps, then {cycles} cycles over "
+        "ROS 2 topics with a controller that drives at the fence",
+        f"promised: the chance of leaving is at most {cycles} x {_RISK:g} = {cycles * _RISK:.3g}",
+        f"filtered: left {exits} times; {actions.count('passed')} commands passed untouched",
+        f"unfiltered: outside for {figures['outside_unfiltered']} of the cycles",
+        "the promise holds" if consistent else "THE PROMISE IS BROKEN",
+        f"picture: {options.output}",
+    ]
+    report(options, figures, lines)
+    return 0 if consistent else 1

@@ -1,0 +1,93 @@
+"""The problem file that a fit starts from, and the one that it writes."""
+
+import os
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import yaml
+
+from sreach_ros.files import PathLike, user_path
+from sreach_ros.fitting.estimate import Estimate
+from sreach_ros.model.dynamics import is_constant
+from sreach_ros.model.fields import Field, Origin
+from sreach_ros.model.problem import Problem
+from sreach_ros.model.reader import read_problem
+from sreach_ros.online.residuals import Transition
+
+_NAMES = ("name", "states", "inputs")
+_FILE = re.compile(r"\.(npy|mat|csv|wkt|txt|json|geojson)(:\w+)?$", re.I)
+
+
+def stated_model(root: Field, with_dynamics: bool) -> Problem:
+    """The problem of a template, with stand-ins for the parts that the fit is to supply."""
+    if not isinstance(root.value, dict):
+        return read_problem(root)
+    mapping = {key: value for key, value in root.value.items() if key != "feedback"}
+    if with_dynamics and not root["dynamics"]:
+        if not root["states"]:
+            raise root["states"].expected("the states' names, since there are no dynamics")
+        n, m = len(root["states"].items()), len(root["inputs"].items()) if root["inputs"] else 0
+        mapping["dynamics"] = {"A": np.eye(n), "B": np.zeros((n, m)) if m else None}
+    problem = read_problem(Field({**mapping, "noise": {"variance": 0}}, root.origin))
+    if not with_dynamics and not (is_constant(problem.A) and is_constant(problem.B)):
+        raise root["dynamics"].error("vary with the step, and a log does not say which step it is")
+    return problem
+
+
+def from_ranges(
+    steps: list[Transition], dt: float, states: Sequence[str], inputs: Sequence[str]
+) -> Field:
+    """A template whose tube and input set are the ranges that a log covers."""
+
+    def box(values: list[Any]) -> dict[str, Any]:
+        return {"lower": np.min(values, axis=0).tolist(), "upper": np.max(values, axis=0).tolist()}
+
+    mapping: dict[str, Any] = {"dt": dt, "horizon": 10, "states": list(states)}
+    if inputs:
+        mapping |= {"inputs": list(inputs), "input_set": box([step.inputs for step in steps])}
+    mapping["tube"] = {"safe": box([step.state for step in steps])}
+    return Field({**mapping, "precompute": {"levels": [0.9, 0.99]}}, Origin())
+
+
+def fitted_text(
+    root: Field, found: Estimate, noise: dict[str, Any], with_dynamics: bool, output: PathLike
+) -> str:
+    """The template with the fit put in, as YAML that has been checked to load."""
+    folder = user_path(output).parent
+
+    def typed(value: Any, key: str = "") -> Any:
+        if key in _NAMES:
+            return value
+        if isinstance(value, dict):
+            return {inner: typed(item, inner) for inner, item in value.items()}
+        if isinstance(value, list):
+            return [typed(item) for item in value]
+        if isinstance(value, str) and root.origin.folder is not None and _FILE.search(value):
+            return os.path.relpath(root.origin.folder / user_path(value), folder)
+        return _scalar(value) if isinstance(value, str) else value
+
+    mapping = typed(root.value)
+    if with_dynamics:
+        mapping["dynamics"] = {"A": found.A.tolist()} | (
+            {"B": found.B.tolist()} if found.B.size else {}
+        )
+    mapping["dynamics"].pop("F", None)  # the residuals are of the states themselves
+    mapping["noise"] = noise
+    read_problem(Field(mapping, Origin(f"{output} (not written)", folder)))
+    notes = [f"Fitted to {found.transitions} recorded steps."]
+    notes += [f"WARNING: {warning}" for warning in found.warnings]
+    if root.origin.folder is None:
+        notes.append("The tube and input_set are only the log's ranges: replace them with yours.")
+    body = yaml.safe_dump(mapping, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    return "".join(f"# {' '.join(note.split())}\n" for note in notes) + body
+
+
+def _scalar(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text.replace(".inf", "inf"))
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text, text)

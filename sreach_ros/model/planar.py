@@ -1,0 +1,151 @@
+"""Sets in the plane of two states: a convex polygon, and a corridor along waypoints."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely.wkt
+from shapely.geometry import LineString, Polygon, shape
+from shapely.validation import explain_validity
+
+from sreach_ros.errors import SreachError
+from sreach_ros.files import read_text, user_path
+from sreach_ros.model import limits
+from sreach_ros.model.fields import Field
+from sreach_ros.model.polyhedron import Polyhedron
+from sreach_ros.numerics import ROUNDING, Array
+
+_SOURCES = ("points", "wkt", "geojson")
+_CAP_EDGES = 2  # in each quarter of a corridor's round ends; every edge costs some risk
+
+
+def read_polygon(field: Field, names: Sequence[str]) -> Polyhedron:
+    """The states in which a disc of `radius` lies inside a convex polygon."""
+    field.mapping("states", "radius", *_SOURCES)
+    plane, given = _plane(field["states"], names), [key for key in _SOURCES if field[key]]
+    if len(given) != 1:
+        raise field.error(f"expected one of {', '.join(_SOURCES)}")
+    source = field[given[0]]
+    corners = source.matrix(None, 2) if given == ["points"] else _outline(source, given[0])
+    normals, offsets = _edges(source, corners)
+    radius = _radius(field["radius"])
+    if radius and Polygon(corners - corners.mean(axis=0)).buffer(-radius).is_empty:
+        raise field["radius"].error(f"a disc of radius {radius:g} does not fit in the polygon")
+    return _lifted(normals, offsets - radius, plane, len(names))
+
+
+def read_corridor(field: Field, names: Sequence[str], horizon: int) -> list[Polyhedron]:
+    """A set for each step, around the leg that a point moving evenly along the path is on."""
+    field.mapping("states", "waypoints", "width", "radius", "window")
+    plane, points = _plane(field["states"], names), field["waypoints"].matrix(None, 2)
+    points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
+    if len(points) < 2:
+        raise field["waypoints"].expected("two or more different points")
+    room = field["width"].positive() / 2 - _radius(field["radius"])
+    if room <= 0:
+        raise field["radius"].error("the robot is as wide as the corridor, or wider")
+    window = field["window"].positive() if field["window"] else np.inf
+    ends = np.append(0.0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
+    sets = []
+    for along in np.linspace(0.0, ends[-1], horizon + 1):
+        leg = min(int(np.searchsorted(ends, along, side="right")), len(ends) - 1) - 1
+        span = np.clip([along - window / 2, along + window / 2], ends[leg], ends[leg + 1])
+        heading = (points[leg + 1] - points[leg]) / (ends[leg + 1] - ends[leg])
+        # The buffer's corners lie on the true round ends, so it stays inside the corridor.
+        piece = LineString(np.outer(span - ends[leg], heading)).buffer(room, _CAP_EDGES)
+        if piece.is_empty:
+            raise field["width"].error("is too small against the length of the path")
+        normals, offsets = _edges(field, np.array(piece.convex_hull.exterior.coords))
+        sets.append(_lifted(normals, offsets + normals @ points[leg], plane, len(names)))
+    return sets
+
+
+def _plane(field: Field, names: Sequence[str]) -> list[int]:
+    if not field and len(names) == 2:
+        return [0, 1]
+    given = [entry.text() for entry in field.items()] if field else []
+    if len(given) != 2 or given[0] == given[1] or not set(given) <= set(names):
+        found = f", found {', '.join(given)}" if given else ""
+        raise field.error(f"expected two different states among {', '.join(names)}{found}")
+    return [list(names).index(name) for name in given]
+
+
+def _radius(field: Field) -> float:
+    if field and field.number() < 0:
+        raise field.expected("0 or more")
+    return field.number() if field else 0.0
+
+
+def _outline(field: Field, kind: str) -> Array:
+    """The corners of the one polygon in WKT or GeoJSON, given in place or as a file name."""
+    value = field.value
+    if isinstance(value, str) and value.lower().endswith((".wkt", ".txt", ".json", ".geojson")):
+        if field.origin.folder is None:
+            raise field.expected("the geometry (only a problem file on disk can name other files)")
+        try:
+            value = read_text(field.origin.folder / user_path(value), limits.PROBLEM_BYTES)
+        except SreachError as cause:
+            raise field.error(str(cause)) from None
+    try:
+        if kind == "wkt" and value.count("(") > limits.NESTING:
+            raise ValueError("it has too many parts")
+        with np.errstate(all="ignore"):
+            geometry = shapely.wkt.loads(value) if kind == "wkt" else _from_geojson(value)
+    except Exception as cause:  # Shapely's types for malformed input vary with its version
+        reason = (str(cause) or "it is malformed").splitlines()[0]
+        raise field.error(f"is not a polygon in {kind.upper()}: {reason}") from None
+    if len(getattr(geometry, "geoms", ())) == 1:
+        geometry = geometry.geoms[0]
+    if geometry.geom_type != "Polygon" or geometry.is_empty:
+        found = "an empty one" if geometry.is_empty else f"a {geometry.geom_type}"
+        raise field.error(f"expected one polygon, found {found}")
+    if len(geometry.interiors):
+        x, y = geometry.interiors[0].coords[0][:2]
+        raise field.error(f"is not convex: it has a hole at ({x:.9g}, {y:.9g})")
+    corners = np.array(geometry.exterior.coords)[:, :2]
+    return Field(corners, field.origin, field.place).matrix(None, 2)
+
+
+def _from_geojson(value: Any) -> Any:
+    value = json.loads(value) if isinstance(value, str) else value
+    if value["type"] == "FeatureCollection":
+        if len(value["features"]) != 1:
+            raise ValueError(f"it has {len(value['features'])} features; expected one")
+        value = value["features"][0]
+    value = value["geometry"] if value["type"] == "Feature" else value
+    return shape({"type": value["type"], "coordinates": _floats(value["coordinates"])})
+
+
+def _floats(value: Any) -> Any:
+    return [_floats(item) for item in value] if isinstance(value, list | tuple) else float(value)
+
+
+def _edges(field: Field, corners: Array) -> tuple[Array, Array]:
+    """The unit normals and offsets of a polygon's edges, checked to be convex."""
+    if len(corners) > limits.HALF_SPACES:
+        raise field.error(f"has more corners than the limit of {limits.HALF_SPACES}")
+    blur = ROUNDING * np.abs(corners).max()
+    numbers = np.flatnonzero(np.abs(np.roll(corners, -1, axis=0) - corners).max(axis=1) > blur)
+    corners = corners[numbers]
+    if len(corners) < 3 or not (polygon := Polygon(corners)).convex_hull.area:
+        raise field.error("expected three or more corners that are not on one line")
+    if not polygon.exterior.is_simple:
+        raise field.error(f"is not convex: its edges cross ({explain_validity(polygon)})")
+    edges = np.roll(corners, -1, axis=0) - corners
+    lengths = np.linalg.norm(edges, axis=1)
+    normals = edges[:, ::-1] * ([1, -1] if polygon.exterior.is_ccw else [-1, 1]) / lengths[:, None]
+    dent = np.einsum("ij,ij->i", np.roll(normals, 1, axis=0), edges)
+    for index in np.flatnonzero(dent > blur * (1 + lengths / np.roll(lengths, 1))):
+        x, y = corners[index]
+        raise field.error(
+            f"is not convex at corner {numbers[index]}, ({x:.9g}, {y:.9g}); give a convex part "
+            "of it, or a corridor"
+        )
+    return normals + 0.0, np.einsum("ij,ij->i", normals, corners)
+
+
+def _lifted(normals: Array, offsets: Array, plane: list[int], size: int) -> Polyhedron:
+    A = np.zeros((len(offsets), size))
+    A[:, plane] = normals
+    return Polyhedron(A, offsets)

@@ -1,0 +1,156 @@
+"""The safety filter, in closed loop and against independent optima."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from reference import assert_keeps_promise, integrator, random_problem, solved
+from scipy.optimize import minimize
+from scipy.stats import binom, norm
+
+import sreach_ros as sr
+from sreach_ros.online.commands import CommandMap
+from sreach_ros.online.policy import Policy
+from sreach_ros.online.readings import Reading
+from sreach_ros.online.watch import Watch
+
+A, B, NOISE = np.array([[1, 0.1], [0, 1]]), np.array([0.005, 0.1]), np.array([0.005, 0.03])
+CART = integrator(
+    horizon=15,
+    noise={"covariance": np.diag(NOISE**2)},
+    input_set={"lower": [-1], "upper": [1]},
+    feedback={"gain": [[-0.9, -1.6]]},
+    precompute={"levels": [0.99, 0.9999]},
+)
+SETS = solved(CART)
+
+
+def episode(controller, shield, rng, cycles):
+    """Whether the cart stayed inside with a command in every cycle, and the filter's actions."""
+    state, actions = np.zeros(2), []
+    for _ in range(cycles):
+        command = controller(state)
+        if shield:
+            filtered = shield.step(state, command)
+            command = filtered.command
+            actions.append(filtered.action)
+            if command is None:
+                return False, actions
+        state = A @ state + B * command + NOISE * rng.normal(size=2)
+        if np.abs(state).max() > 1:
+            return False, actions
+    return True, actions
+
+
+def test_a_controller_that_drives_at_the_wall_is_held_to_the_bound():
+    rng, risk, cycles, episodes = np.random.default_rng(0), 0.002, 50, 50
+
+    def reckless(state):
+        return np.array([0.8])
+
+    assert sum(episode(reckless, None, rng, cycles)[0] for _ in range(episodes)) == 0
+    runs = [episode(reckless, sr.SafetyFilter(SETS, risk), rng, cycles) for _ in range(episodes)]
+    failures = sum(not stayed for stayed, _ in runs)
+    assert binom.sf(failures - 1, episodes, cycles * risk) > 1e-3
+    assert {"passed", "changed", "backup"} <= {action for _, run in runs for action in run}
+
+
+def test_a_careful_controller_is_left_alone():
+    def careful(state):
+        return np.clip([0.3 - state[0] - 1.5 * state[1]], -1, 1)
+
+    stayed, actions = episode(careful, sr.SafetyFilter(SETS, 0.002), np.random.default_rng(1), 400)
+    assert (stayed, set(actions)) == (True, {"passed"})
+
+
+@pytest.mark.parametrize("command", [0.1, 0.267, 0.268, 0.9, 1e9])
+def test_one_step_against_a_closed_form(command):
+    mapping = integrator(
+        horizon=1,
+        dynamics={"A": 1, "B": 1},
+        noise={"variance": 0.01},
+        input_set={"lower": -1, "upper": 1},
+        tube={"safe": {"lower": -9, "upper": 1}},
+    )
+    most = 1 - 0.5 - 0.1 * norm.ppf(0.99)
+    filtered = sr.SafetyFilter(solved(mapping), 0.01).step([0.5], [command])
+    assert filtered.intervened == (command > most)
+    assert min(command, most) - 1e-4 <= filtered.command[0] <= most
+
+
+def test_two_inputs_are_changed_as_little_as_possible():
+    mapping = integrator(
+        horizon=1,
+        dynamics={"A": np.eye(2), "B": np.eye(2)},
+        input_set={"lower": [-1, -3], "upper": [1, 3]},
+        tube={"safe": {"A": [[1, 2], [1, -1]], "b": [1, 1], "lower": [-9, -9]}},
+    )
+
+    def room(u):
+        slack = (1 - np.array([[1, 2], [1, -1]]) @ u) / (0.1 * np.sqrt([5, 2]))
+        return np.log(0.05) - np.logaddexp(*norm.logsf(slack))
+
+    shield = sr.SafetyFilter(solved(mapping), 0.05)
+    for command in ([1, 1], [1, 0], [0, 2], [0.9, -0.8]):
+        best = minimize(
+            lambda u, c=command: np.sum((u - c) ** 2),
+            [0.3, 0],
+            constraints={"type": "ineq", "fun": room},
+            tol=1e-8,
+            method="COBYLA",
+        )
+        assert best.success
+        np.testing.assert_allclose(shield.step([0, 0], command).command, best.x, atol=2e-3)
+
+
+@pytest.mark.parametrize("seed", [4, 5, 6, 7, 8, 9, 10, 11, 17, 23])
+def test_a_command_passes_exactly_when_it_starts_a_certified_plan(seed):
+    mapping, rng = random_problem(seed), np.random.default_rng(seed)
+    monitor = sr.Monitor(sets := solved(mapping), deadline=30)
+    shield, vertices = sr.SafetyFilter(monitor, 0.3), sets.at(0.7).vertices
+    for vertex in vertices[:6]:
+        state = vertex + rng.uniform(0.02, 0.2) * (vertices.mean(axis=0) - vertex)
+        command = rng.uniform(*sets.problem.input_set.bounding_box)
+        filtered = shield.step(state, command)
+        possible = monitor.query(state, 0.3, committed=command[None]).certified
+        assert filtered.action == ("passed" if possible else "changed")
+        assert (filtered.command == filtered.verdict.inputs[0]).all()
+        assert_keeps_promise(mapping, state, filtered.verdict.inputs, 0.7, trials=2000)
+
+
+def test_the_last_plan_is_played_out_and_then_nothing():
+    shield = sr.SafetyFilter(SETS, 0.01)
+    first = shield.step([0.5, 0.5], [0.0]).verdict
+    lost = shield.step([0.99, 0.9], [1.0])
+    assert (lost.action, lost.verdict.code, lost.command) == ("backup", "too_risky", -1)
+    blind = [shield.step([np.nan, 0], [1.0]) for _ in range(14)]
+    assert [step.command[0] for step in blind[:-1]] == first.inputs[2:, 0].tolist()
+    assert (blind[-1].action, blind[-1].command) == ("none", None)
+    for command in ([np.nan], [1, 2], "fast", None):
+        assert shield.step([0, 0], command).verdict.code == "bad_command"
+
+
+def test_a_stale_command_is_never_repeated():
+    watch, still = Watch(0.01, Policy(mode="filter", deadline=30)), Reading(np.zeros(2))
+    watch.use(watch.prepare(SETS))
+    assert watch.judge(still, 0).action == "no_command"
+    watch.want(np.array([0.5]), 0.05)
+    decisions = [watch.judge(still, time) for time in (0.1, 0.3, 0.4, 0.5)]
+    assert [(d.action, d.command[0]) for d in decisions] == [
+        *[("passed", 0.5)] * 2,
+        *[("no_command", 0)] * 2,
+    ]
+    silent = watch.tick(0.9)
+    assert (silent.action, silent.command) == ("backup", decisions[-1].verdict.inputs[4])
+
+
+def test_twists_in_the_body_frame():
+    commands = CommandMap("twist", ("linear.x", "linear.y"), in_body_frame=True)
+    forward = SimpleNamespace(
+        linear=SimpleNamespace(x=2.0, y=0.0, z=0.0), angular=SimpleNamespace(x=0.0, y=0.0, z=0.3)
+    )
+    assert commands.read(forward, np.pi / 2) == pytest.approx([0, 2])
+    assert commands.twist(np.array([1, 0]), np.pi / 2, forward) == pytest.approx(
+        [0, -1, 0, 0, 0, 0.3]
+    )
+    assert np.isnan(commands.read(forward, None)).all()

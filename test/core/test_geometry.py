@@ -1,0 +1,107 @@
+"""Tubes from polygons and corridors."""
+
+import json
+
+import numpy as np
+import pytest
+import yaml
+from reference import solved
+from shapely.geometry import LineString, Point, Polygon
+
+import sreach_ros as sr
+
+CORNERS = [[0, 0], [5, 0], [6, 2.5], [3, 4.5], [0, 3]]
+WKT = "POLYGON ((0 0, 5 0, 6 2.5, 3 4.5, 0 3, 0 0))"
+GEOJSON = {"type": "Polygon", "coordinates": [[*CORNERS, CORNERS[0]]]}
+FEATURES = {"type": "FeatureCollection", "features": [{"type": "Feature", "geometry": GEOJSON}]}
+WAYPOINTS = [[0, 0], [4, 0], [4, 0], [4, 3], [7, 6]]
+
+
+def robot(tube, horizon=3):
+    return {
+        "dt": 1,
+        "horizon": horizon,
+        "states": ["charge", "north", "east"],
+        "dynamics": {"A": np.eye(3).tolist(), "B": [[0, 0], [0, 1], [1, 0]]},
+        "noise": {"variance": 1e-4},
+        "input_set": {"lower": -1, "upper": 1},
+        "tube": tube,
+        "precompute": {"levels": [0.9], "vertices": 16},
+    }
+
+
+def fenced(**polygon):
+    bounds = {"lower": [0, "-inf", "-inf"], "upper": [1, "inf", "inf"]}
+    return robot({"safe": {"polygon": {"states": ["east", "north"], **polygon}, **bounds}})
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        {"points": CORNERS},
+        {"points": [*CORNERS[::-1], [0, 0], [0, 1.5], [0, 3]]},
+        {"wkt": WKT},
+        {"wkt": "fence.wkt"},
+        {"geojson": GEOJSON},
+        {"geojson": json.dumps(GEOJSON)},
+        {"geojson": "fence.geojson"},
+    ],
+)
+def test_a_polygon_holds_the_robots_whole_disc(source, tmp_path):
+    (tmp_path / "fence.wkt").write_text(WKT, encoding="utf-16")
+    (tmp_path / "fence.geojson").write_text(json.dumps(FEATURES), encoding="utf-8-sig")
+    (tmp_path / "p.yaml").write_text(yaml.safe_dump(fenced(radius=0.3, **source)))
+    safe, fence = sr.load_problem(tmp_path / "p.yaml").tube[0], Polygon(CORNERS)
+    assert len(safe.b) == 7
+    for charge, north, east in np.random.default_rng(0).uniform(-0.2, [1.2, 5, 6], (300, 3)):
+        spot = Point(east, north)
+        fits = fence.contains(spot) and fence.exterior.distance(spot) >= 0.3 and 0 <= charge <= 1
+        assert safe.contains(np.array([charge, north, east])) == fits
+
+
+def test_a_fence_in_map_coordinates_gives_the_same_set():
+    near, far = (solved(fenced(points=np.add(CORNERS, shift), radius=0.3)) for shift in (0, 5e6))
+    assert far.at(0.9).volume == pytest.approx(near.at(0.9).volume, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("polygon", "message"),
+    [
+        ({"points": [[0, 0], [4, 0], [4, 4], [2, 3.5], [0, 4]]}, r"convex at corner 3, \(2, 3.5\)"),
+        ({"wkt": "POLYGON ((0 4, 2 1, 4 4, 4 0, 0 0, 0 4))"}, r"convex at corner 1, \(2, 1\)"),
+        ({"points": [[0, 0], [2, 2], [2, 0], [0, 2]]}, r"its edges cross .*1 1"),
+        ({"points": [[0, 3], [2, -3], [-3, 1], [3, 1], [-2, -3]]}, "its edges cross"),
+        ({"wkt": "POLYGON ((0 0, 9 0, 0 9, 0 0), (1 1, 2 1, 1 2, 1 1))"}, r"hole at \(1, 1\)"),
+        ({"wkt": "LINESTRING (0 0, 1 1)"}, "found a LineString"),
+        ({"wkt": "POLYGON ((0 0"}, "is not a polygon in WKT"),
+        ({"geojson": {"type": "Polygon"}}, "is not a polygon in GEOJSON"),
+        ({"points": [[0, 0], [1, 1], [2, 2]]}, "not on one line"),
+        ({"points": CORNERS, "radius": 3}, "does not fit"),
+        (
+            {"points": CORNERS, "states": ["east", "up"]},
+            "among charge, north, east, found east, up",
+        ),
+    ],
+)
+def test_faults(polygon, message):
+    with pytest.raises(sr.ProblemError, match=message):
+        sr.problem_from_mapping(fenced(**polygon))
+
+
+@pytest.mark.parametrize("window", [None, 1.0])
+def test_a_corridor_follows_its_path_and_never_cuts_a_corner(window):
+    corridor = {"states": ["east", "north"], "waypoints": WAYPOINTS, "width": 2, "radius": 0.25}
+    bounds = {"lower": [0, "-inf", "-inf"], "upper": [1, "inf", "inf"]}
+    sets = solved(robot({"corridor": {**corridor, "window": window}, "safe": bounds}, 20))
+    path, tube = LineString(WAYPOINTS), sets.problem.tube
+    points = np.random.default_rng(0).uniform([0, -2, -2], [1, 8, 9], (4000, 3))
+    for step, part in enumerate(tube):
+        centre = path.interpolate(step / 20, normalized=True)
+        assert part.contains(
+            np.array([[0.5, centre.y + 0.68, centre.x], [0.5, centre.y, centre.x]])
+        ).all()
+        inside = [Point(east, north) for _, north, east in points[part.contains(points)]]
+        assert max(path.distance(spot) for spot in inside) <= 0.75
+        assert window is None or max(centre.distance(spot) for spot in inside) <= 1.25
+    verdict = sr.Monitor(sets).query([0.5, 0, 0], 0.1)
+    assert all(part.contains(x) for part, x in zip(tube, verdict.mean_path, strict=True))
