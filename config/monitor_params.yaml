@@ -3,7 +3,7 @@
 /**:
   ros__parameters:
     mode: receding          # or mission, filter
-    rule: probit            # or log, the paper's rule, which certifies less
+    rule: ""                # probit or log; unset is probit if the noise is Gaussian
     state_timeout: ""       # seconds; unset is three steps
     deadline: ""            # seconds for a direct solve; 0 for none; unset is one step
     delay: 0.0              # seconds from a state until its command acts

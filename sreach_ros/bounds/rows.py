@@ -194,5 +194,9 @@ def _labels(problem: Problem, step: int) -> Array:
 
 
 def _tails(problem: Problem, step: int, labels: Array, error: Array | None) -> Tails:
-    widened = problem.gain is not None and error is not None and error.any()
+    widened = problem.gain is not None and error is not None and bool(error.any())
+    if len(labels) and not problem.is_gaussian:
+        from sreach_ros.bounds.tabulated import tabulated_tails
+
+        return tabulated_tails(problem, step, labels, error, widened)
     return WidenedTails() if widened else NORMAL

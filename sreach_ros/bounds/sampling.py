@@ -15,7 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from sreach_ros.bounds.deviation import sources
 from sreach_ros.bounds.rows import Rows
+from sreach_ros.model.distributions import FAMILIES
 from sreach_ros.numerics import Array
 
 _CHUNK = 4096
@@ -82,6 +84,26 @@ def sample_risk(rows: Rows, slacks: Array, samples: int, seed: Sequence[int]) ->
     variance = np.maximum(sums[:, 1] - count * mean**2, 0.0) / (count - 1)
     rest = np.maximum(tails.sum(axis=1) - totals, 0.0)
     return SampledRisk(np.where(totals > _PLAIN_ABOVE, 1.0, totals), mean, variance, rest, count)
+
+
+def count_breaks(rows: Rows, slack: Array, samples: int, seed: Sequence[int]) -> SampledRisk:
+    """The risk for one set of noisy slacks by plain sampling, which suits any noise."""
+    problem, generator = rows.problem, np.random.default_rng(list(seed))
+    effects = list(sources(problem, rows.step, rows.labels[: rows.noisy], rows.error))
+    limit = slack * np.sqrt(sum(np.square(effect).sum(axis=1) for _, effect in effects))
+    chunks, broken = -(-samples // _CHUNK), 0
+    for _ in range(chunks):
+        values = np.zeros((_CHUNK, rows.noisy))
+        for source, effect in effects:
+            name = "" if source is None else problem.noise[source].distribution
+            shares = np.maximum(generator.random((_CHUNK, effect.shape[1])), 1e-17)
+            values += (FAMILIES[name].quantile if name in FAMILIES else ndtri)(shares) @ effect.T
+        broken += int((values > limit).any(axis=1).sum())
+    count = chunks * _CHUNK
+    mean = np.array([broken / count])
+    return SampledRisk(
+        np.ones(1), mean, mean * (1 - mean) * count / (count - 1), np.zeros(1), count
+    )
 
 
 def face_weights(rows: Rows, slacks: Array, samples: int, seed: Sequence[int]) -> Array:

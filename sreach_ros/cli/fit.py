@@ -11,11 +11,14 @@ from sreach_ros.cli.common import add_log_arguments, numbers, option, report, st
 from sreach_ros.files import refuse_to_overwrite, write_atomically
 from sreach_ros.fitting import template
 from sreach_ros.fitting.estimate import Estimate, estimate, transitions
+from sreach_ros.model.distributions import FAMILIES
 from sreach_ros.model.reader import load_document
 from sreach_ros.model.settings import read_probability
 from sreach_ros.online.commands import CommandMap, read_command_fields
 from sreach_ros.online.residuals import Transition
 from sreach_ros.sim.logs import is_bag, read_inputs, read_log
+
+_DISTRIBUTIONS = ("gaussian", "laplace", "logistic")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--command-topic", default="command", help="default %(default)s")
     parser.add_argument("--command-fields", nargs="+", help="each input's twist field or column")
     parser.add_argument("--command-in-body-frame", action="store_true")
+    parser.add_argument(
+        "--distribution", choices=_DISTRIBUTIONS, default="gaussian", help="default %(default)s"
+    )
     parser.add_argument("--confidence", help="widen the noise to an upper bound at this confidence")
 
 
@@ -50,7 +56,7 @@ def run(options: argparse.Namespace) -> int:
             raise SreachError("--states: expected the name of each state")
     steps, dt = _steps(options, states, inputs, dt)
     try:
-        found = estimate(steps, dt, states, inputs, dynamics)
+        found = estimate(steps, dt, states, inputs, dynamics, options.distribution)
     except SreachError as error:
         raise SreachError(f"{options.log}: {error}") from None
     if not options.problem:
@@ -97,4 +103,8 @@ def _noise(options: argparse.Namespace, found: Estimate) -> dict[str, Any]:
     covariance = found.covariance
     if options.confidence:
         covariance = covariance * found.widening(read_probability(option(options, "confidence")))
+    if options.distribution != "gaussian":
+        scale = np.sqrt(np.diag(covariance)) / FAMILIES[options.distribution].spread
+        stated = {"mean": found.mean.tolist(), "scale": scale.tolist()}
+        return {"distribution": options.distribution, **stated}
     return {"mean": found.mean.tolist(), "covariance": covariance.tolist()}

@@ -18,7 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sets", help="a sets file")
     add_state_arguments(parser)
     parser.add_argument("--risk", required=True, help="the accepted probability of failure")
-    parser.add_argument("--rule", choices=RULES, help="for the blend (default probit)")
+    parser.add_argument(
+        "--rule", choices=RULES, help="for the blend (default: probit for Gaussian noise)"
+    )
     parser.add_argument(
         "--deadline", default=1.0, help="seconds for a direct solve; 0 for none (default 1)"
     )

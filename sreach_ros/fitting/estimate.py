@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtri
 
 from sreach_ros.errors import SreachError
 from sreach_ros.numerics import ROUNDING, Array
@@ -76,7 +76,7 @@ def estimate(
     states: Sequence[str],
     inputs: Sequence[str],
     dynamics: tuple[Array, Array] | None,
-    normal: bool = True,
+    distribution: str = "gaussian",
 ) -> Estimate:
     """The estimate, with A and B as given or, for None, fitted. Refuses data that cannot tell."""
     n, count = len(states), len(steps)
@@ -111,8 +111,21 @@ def estimate(
         scores = residuals[:, noisy] / np.sqrt(np.diag(covariance)[noisy])
         numbers = np.append(0, np.round(np.diff(times) / dt)).cumsum()
         warnings += correlated(scores, numbers, names, _DOUBT)
-        warnings += heavy_tailed(scores, names, _DOUBT, outlier_shares(normal))
+        warnings += heavy_tailed(scores, names, _DOUBT, outlier_shares(distribution))
+        if distribution != "gaussian":
+            warnings += _dependent(scores, names)
     return Estimate(matrix[:, :n], matrix[:, n:], mean, covariance, count, warnings)
+
+
+def _dependent(scores: Array, names: list[str]) -> list[str]:
+    """The pairs of states whose residuals are correlated, which only Gaussian noise can state."""
+    correlation = scores.T @ scores / len(scores)
+    limit = -ndtri(_DOUBT / len(names) ** 2) / np.sqrt(len(scores))
+    return [
+        f"the residuals of {names[i]} and {names[j]} are correlated ({correlation[i, j]:+.2f}), "
+        "but this distribution takes them as independent"
+        for i, j in np.argwhere(np.triu(np.abs(correlation) > limit, 1)).tolist()
+    ]
 
 
 def _regress(regressors: Array, after: Array, names: list[str]) -> Array:

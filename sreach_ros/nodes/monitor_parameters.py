@@ -17,7 +17,7 @@ PARAMETERS: Parameters = {
         "receding",
         "receding: judge each state. mission: follow a plan. filter: mend command_in.",
     ),
-    "rule": ("probit", "The blend's rule: probit or log."),
+    "rule": ("", "The blend's rule: probit or log. Empty: probit for Gaussian noise."),
     "state_timeout": ("", "Seconds that a state may be missing or old. Empty: three steps."),
     "deadline": ("", "Seconds for a direct solve; 0 for none. Empty: one step."),
     "delay": (0.0, "Seconds from a state until its command acts; whole steps."),
@@ -82,7 +82,7 @@ class MonitorParameters:
             text("sets_file"),
             read_probability(given["risk"]),
             Policy(
-                given["rule"].choice(RULES),
+                given["rule"].choice(RULES) if given["rule"] else None,
                 given["state_timeout"].positive() if given["state_timeout"] else None,
                 seconds("deadline"),
                 given["mode"].choice(MODES),

@@ -47,6 +47,10 @@ def compute_sets(
     fixed = np.array(settings.slice or [None] * problem.state_size, dtype=float)
     jobs = len(problem.stored_steps) * len(settings.levels)
     refine = settings.method == "exact"
+    if refine and not problem.is_gaussian:
+        raise problem.origin.error(
+            ("precompute", "method"), "exact needs Gaussian noise; expected chance or lp"
+        )
     polytopes: list[ReachPolytope] = []
     for step in problem.stored_steps:
         rows = build_rows(problem, step)

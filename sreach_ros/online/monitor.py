@@ -27,15 +27,17 @@ _PREPARED_STEPS = 64  # kept ready at a time, which bounds the memory on long mi
 class Monitor:
     """Judges states against a problem's sets. Use one monitor for each thread.
 
-    `rule` is "probit" (the default) or "log". `deadline` is the time, in seconds, that the
-    direct solve may take; 0 leaves the blend alone to answer.
+    `rule` is "probit" or "log", by default the best that the noise allows. `deadline` is the
+    time, in seconds, that the direct solve may take; 0 leaves the blend alone to answer.
     """
 
     def __init__(self, sets: ReachSets, rule: str | None = None, deadline: float = 1.0) -> None:
+        if not isinstance(sets, ReachSets):
+            raise SreachError(f"only sets from precompute can certify, not a {type(sets).__name__}")
         if not deadline >= 0:
             raise SreachError(f"deadline: expected 0 or more seconds, found {deadline}")
         self.sets, self.deadline = sets, deadline
-        self._rule_name, self._rule = rule, find_rule(rule)
+        self._rule_name, self._rule = rule, find_rule(rule, sets.problem.is_gaussian)
         self._horizon, self._n = sets.problem.horizon, sets.problem.state_size
         self._m = sets.problem.input_size
         self._steps: dict[int, tuple[Rows, Blend | None]] = {}

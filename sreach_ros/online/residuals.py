@@ -115,9 +115,14 @@ def correlated(
     return list(found.values())
 
 
-def outlier_shares(normal: bool) -> Array:
-    """The share of residuals beyond each threshold; if not `normal`, an exponential's share."""
-    return 2 * ndtr(-_THRESHOLDS) if normal else np.exp(-1 - _THRESHOLDS)
+def outlier_shares(distribution: str) -> Array:
+    """The share of residuals beyond each threshold. Any other name gets the exponential's."""
+    shares = {
+        "gaussian": 2 * ndtr(-_THRESHOLDS),
+        "laplace": np.exp(-np.sqrt(2) * _THRESHOLDS),
+        "logistic": 2 / (1 + np.exp(np.pi / np.sqrt(3) * _THRESHOLDS)),
+    }
+    return shares.get(distribution, np.exp(-1 - _THRESHOLDS))
 
 
 class ModelCheck:
@@ -167,7 +172,8 @@ class ModelCheck:
         scores, names = np.array(self._scores), self._problem.state_names
         normal = self._problem.is_gaussian
         sizes = too_large(scores, names, _LIVE_DOUBT, 0.0 if normal else 12.0)
-        sizes = sizes or heavy_tailed(scores, names, _LIVE_DOUBT, outlier_shares(normal))
+        beyond = outlier_shares("gaussian" if normal else "exponential")
+        sizes = sizes or heavy_tailed(scores, names, _LIVE_DOUBT, beyond)
         if self._blurred:  # an estimator's errors have memory, whatever the robot does
             return sizes
         memory = correlated(scores, np.array(self._steps), names, _LIVE_DOUBT, lags=1)

@@ -115,6 +115,8 @@ def _polytope(entry: dict[str, Any], rows: Rows) -> ReachPolytope:
         # Another machine may round the same sums differently, by less than their allowance.
         blur = rows.allowance(polytope.points)[:, : rows.noisy].max(axis=1, initial=0.0)
         highest = 1 - risk * (1 - np.minimum(1e-10 + blur, 1e-4)) + 3e-16
+        if not problem.is_gaussian:  # well within the rounding that each table has added
+            highest += 2e-14 * rows.noisy
     claimed = polytope.probabilities
     sound = (risk < 1) & (polytope.level <= claimed) & (claimed <= np.minimum(highest, 1.0))
     for index in np.flatnonzero(~sound):

@@ -40,8 +40,8 @@ class ReachSets:
         return [polytope for polytope in self.polytopes if polytope.step == step]
 
     def at(self, level: float, step: int = 0, rule: str | None = None) -> ReachPolytope:
-        """The set at a stored level, or between two: `rule` is "probit" (default) or "log"."""
-        scale, stored = find_rule(rule), self.stored(step)
+        """The set at a stored level, or between two: `rule` is "probit" or "log"."""
+        scale, stored = find_rule(rule, self.problem.is_gaussian), self.stored(step)
         if not stored:
             last = self.polytopes[-1].step
             held = f"steps 0 to {last}" if last else "step 0 (`steps: all` stores every step)"

@@ -25,8 +25,10 @@ def _probit(probability: Any) -> Any:
 RULES = {"probit": Rule(_probit, ndtr), "log": Rule(np.log, np.exp)}
 
 
-def find_rule(name: str | None) -> Rule:
-    """The named rule. The default is `probit`, which Ehrhard's inequality gives for Gaussians."""
+def find_rule(name: str | None, gaussian: bool = True) -> Rule:
+    """The named rule. The default is `probit` where it holds, which is for Gaussian noise."""
     if name is not None and name not in RULES:
         raise SreachError(f"rule: expected one of {', '.join(RULES)}, found {name!r}")
-    return RULES[name or "probit"]
+    if name == "probit" and not gaussian:
+        raise SreachError("rule: probit holds for Gaussian noise only; this problem needs log")
+    return RULES[name or ("probit" if gaussian else "log")]

@@ -106,8 +106,16 @@ def successes(mapping, state, inputs, trials, step=0, seed=0):
 
 
 def _draws(noise, rng, trials):
-    mean = noise.get("mean", np.zeros(len(noise["covariance"])))
-    return rng.multivariate_normal(mean, noise["covariance"], trials), mean
+    kind = noise.get("distribution", "gaussian")
+    if kind == "gaussian":
+        mean = noise.get("mean", np.zeros(len(noise["covariance"])))
+        return rng.multivariate_normal(mean, noise["covariance"], trials), mean
+    if kind == "uniform":
+        lower, upper = np.array(noise["lower"]), np.array(noise["upper"])
+        return rng.uniform(lower, upper, (trials, len(lower))), (lower + upper) / 2
+    scale = np.array(noise["scale"])
+    draws = getattr(rng, kind)(scale=scale, size=(trials, len(scale)))
+    return draws, scale * (kind == "exponential")
 
 
 def assert_keeps_promise(mapping, state, inputs, probability, step=0, trials=6000):
