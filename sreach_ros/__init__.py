@@ -1,23 +1,32 @@
 """Stochastic reachability of a target tube: certified sets and inputs, with or without ROS."""
 
-from sreach_ros.bounds.evaluation import Evaluation, evaluate
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from sreach_ros.errors import ProblemError, SetsError, SreachError
-from sreach_ros.examples import example_path
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.reader import load_problem, problem_from_mapping
-from sreach_ros.offline.precompute import precompute
 from sreach_ros.online.monitor import Monitor
 from sreach_ros.online.safety_filter import Filtered, SafetyFilter
 from sreach_ros.online.verdict import Verdict
 from sreach_ros.sets.polytope import ReachPolytope
 from sreach_ros.sets.reach_sets import ReachSets, load_sets, sets_from_text
-from sreach_ros.sim.harness import Trial, run_episodes
+
+if TYPE_CHECKING:
+    from sreach_ros.bounds.evaluation import Evaluation, evaluate
+    from sreach_ros.examples import example_path
+    from sreach_ros.gridded.recursion import dynamic_program
+    from sreach_ros.gridded.solution import GridSet, GridSolution
+    from sreach_ros.offline.precompute import precompute
+    from sreach_ros.sim.harness import Trial, run_episodes
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Evaluation",
     "Filtered",
+    "GridSet",
+    "GridSolution",
     "Monitor",
     "Problem",
     "ProblemError",
@@ -28,6 +37,7 @@ __all__ = [
     "SreachError",
     "Trial",
     "Verdict",
+    "dynamic_program",
     "evaluate",
     "example_path",
     "load_problem",
@@ -37,3 +47,27 @@ __all__ = [
     "run_episodes",
     "sets_from_text",
 ]
+
+# What a monitor does not need is imported on first use, so that it starts quickly.
+_MODULES = {
+    "Evaluation": "bounds.evaluation",
+    "evaluate": "bounds.evaluation",
+    "example_path": "examples",
+    "dynamic_program": "gridded.recursion",
+    "GridSet": "gridded.solution",
+    "GridSolution": "gridded.solution",
+    "precompute": "offline.precompute",
+    "Trial": "sim.harness",
+    "run_episodes": "sim.harness",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -5,15 +5,27 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
+from sreach_ros import Problem, ReachSets, load_problem, load_sets
+from sreach_ros.files import read_text
+from sreach_ros.model import limits
 from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.settings import read_probability
 from sreach_ros.numerics import Array
 from sreach_ros.online.readings import StateMap
+from sreach_ros.sets.file_format import FORMAT
 
 
 def option(options: argparse.Namespace, name: str) -> Field:
     """An option's value, to be read with errors that name it."""
     return Field(getattr(options, name), Origin(f"--{name.replace('_', '-')}"))
+
+
+def load_either(path: str) -> tuple[Problem, ReachSets | None]:
+    """The problem of a problem file or a sets file, and the sets of the latter."""
+    if f'"{FORMAT}"' not in read_text(path, limits.SETS_BYTES):
+        return load_problem(path), None
+    sets = load_sets(path)
+    return sets.problem, sets
 
 
 def add_state_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,13 +3,10 @@
 import argparse
 from pathlib import Path
 
-from sreach_ros import Problem, evaluate, load_problem, load_sets
+from sreach_ros import Problem, evaluate
 from sreach_ros.cli import common
-from sreach_ros.files import read_text
-from sreach_ros.model import limits
 from sreach_ros.model.fields import Field, Origin
 from sreach_ros.numerics import Array
-from sreach_ros.sets.file_format import FORMAT
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,8 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    is_sets = f'"{FORMAT}"' in read_text(options.file, limits.SETS_BYTES)
-    problem = load_sets(options.file).problem if is_sets else load_problem(options.file)
+    problem, _ = common.load_either(options.file)
     state = common.option(options, "state").vector(problem.state_size)
     step = common.option(options, "step").integer(0, problem.horizon - 1)
     samples, confidence, seed = common.sampling(options)

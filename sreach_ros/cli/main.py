@@ -14,6 +14,7 @@ from sreach_ros import SreachError, __version__
 _COMMANDS = (
     *("precompute", "show", "query", "evaluate", "validate"),
     *("record", "fit", "replay", "demo"),
+    *("plot", "map", "report", "dp", "reproduce"),
 )
 
 

@@ -10,3 +10,6 @@ VERTICES = 50_000
 LEVELS = 100
 MATRIX_ENTRIES = 100_000_000  # tube rows x (states + inputs + noise components) x steps
 SETS_BYTES = 512 * 2**20
+GRID_STATES = 4
+GRID_BYTES = 2 * 2**30
+GRID_WORK = 10**11  # nodes x inputs x steps x values of the noise

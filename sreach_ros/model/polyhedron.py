@@ -1,5 +1,6 @@
 """Sets of the form A x <= b."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,8 +28,13 @@ class Polyhedron:
 
     def contains(self, points: Array) -> Array:
         """Which of the points (..., dimension) lie in the set, to rounding."""
-        allowance = ROUNDING * (np.abs(points) @ np.abs(self.A).T + np.abs(self.b))
-        return np.all(points @ self.A.T <= self.b + allowance, axis=-1)
+        points = np.asarray(points)
+        flat = points.reshape(math.prod(points.shape[:-1]), points.shape[-1])
+        inside = (self.b[:, None] >= self.A @ flat.T).all(axis=0)
+        doubtful = flat[~inside].T
+        allowance = ROUNDING * (np.abs(self.A) @ np.abs(doubtful) + np.abs(self.b)[:, None])
+        inside[~inside] = (self.A @ doubtful <= self.b[:, None] + allowance).all(axis=0)
+        return inside.reshape(points.shape[:-1])[()]
 
     def saturate(self, points: Array, inside: Array) -> Array:
         """Points clipped to the bounds and then, for other rows, drawn towards a point inside."""

@@ -16,8 +16,7 @@ from sreach_ros.online.surroundings import margin, nearest_state
 from sreach_ros.online.verdict import Verdict, refusal
 from sreach_ros.sets.reach_sets import ReachSets
 from sreach_ros.sets.rules import find_rule
-from sreach_ros.solver.margin import safest_point
-from sreach_ros.solver.space import build_space
+from sreach_ros.solver.margin import safest_plan
 from sreach_ros.stop import Stop
 
 LEAST_RISK = 1e-15  # a probability in floating point vouches for no smaller risk
@@ -220,7 +219,7 @@ class Monitor:
         path, code, reason = "blend", "too_risky", ""
         if deadline > 0:
             stop = Stop(deadline)
-            solved = _safest_plan(rows, state, risk, stop)
+            solved = safest_plan(rows, state, risk, stop)
             bound = float(rows.risk(solved))
             if stop():
                 code, reason = "deadline", f"the direct solve took over {deadline:g} s; "
@@ -251,10 +250,3 @@ class Monitor:
             return None
         polytope = self.sets.at(min(max(level, levels[0]), levels[-1]), step, self._rule_name)
         return None if polytope.is_empty else margin(polytope.vertices, state)
-
-
-def _safest_plan(rows: Rows, state: Array, risk: float, stop: Stop) -> Array:
-    """The state and any committed inputs, then the safest rest of a plan found in time."""
-    space = build_space(rows, state)
-    y = safest_point(space, risk, stop) if space.feasible else np.zeros(space.basis.shape[1])
-    return np.append(state, space.points(y)[len(state) :])

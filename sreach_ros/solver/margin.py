@@ -6,9 +6,10 @@ by t. That program is feasible from any start, however hopeless the state.
 
 import numpy as np
 
+from sreach_ros.bounds.rows import Rows
 from sreach_ros.numerics import Array
 from sreach_ros.solver.interior_point import MOST_ITERATIONS, InteriorPoint
-from sreach_ros.solver.space import Space
+from sreach_ros.solver.space import Space, build_space
 from sreach_ros.stop import Stop
 
 _LEAST_RISK = 1e-13
@@ -27,6 +28,13 @@ def central_point(space: Space, risk: float, stop: Stop) -> Array:
 def safest_point(space: Space, risk: float, stop: Stop) -> Array:
     """The point of least risk. `risk` is only a first guess."""
     return _search(space, risk, stop, to_optimum=True)
+
+
+def safest_plan(rows: Rows, fixed: Array, risk: float, stop: Stop) -> Array:
+    """A state and any committed inputs, followed by the safest rest of a plan found in time."""
+    space = build_space(rows, fixed)
+    y = safest_point(space, risk, stop) if space.feasible else np.zeros(space.basis.shape[1])
+    return np.append(fixed, space.points(y)[len(fixed) :])
 
 
 def _search(space: Space, risk: float, stop: Stop, to_optimum: bool) -> Array:

@@ -7,7 +7,7 @@ from sreach_ros.model.polyhedron import Polyhedron
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array, square_root
 
-_FAR = 1e3  # where an unbounded set is cut off
+FAR = 1e3  # where an unbounded set is cut off
 _ANGLES = np.linspace(0, 2 * np.pi, 25)
 
 
@@ -19,7 +19,7 @@ def outline(points: Array) -> Array:
 
 def tube_outline(part: Polyhedron, plane: list[int]) -> Array:
     """The outline that a set's half-spaces on these two states give, within its bounding box."""
-    ends = np.nan_to_num(np.array(part.bounding_box)[:, plane], posinf=_FAR, neginf=-_FAR)
+    ends = np.nan_to_num(np.array(part.bounding_box)[:, plane], posinf=FAR, neginf=-FAR)
     corners = np.array(np.meshgrid(*ends.T)).reshape(2, -1).T
     in_plane = ~np.delete(part.A, plane, axis=1).any(axis=1) & (plane[0] != plane[1])
     for normal, offset in zip(part.A[in_plane][:, plane], part.b[in_plane], strict=True):

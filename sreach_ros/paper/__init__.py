@@ -1,0 +1,1 @@
+"""The numerical examples of Vinod and Oishi, beside what they published."""
