@@ -30,7 +30,7 @@ class Polyhedron:
         """Which of the points (..., dimension) lie in the set, to rounding."""
         points = np.asarray(points)
         flat = points.reshape(math.prod(points.shape[:-1]), points.shape[-1])
-        inside = (self.b[:, None] >= self.A @ flat.T).all(axis=0)
+        inside: Array = np.asarray((self.b[:, None] >= self.A @ flat.T).all(axis=0))
         doubtful = flat[~inside].T
         allowance = ROUNDING * (np.abs(self.A) @ np.abs(doubtful) + np.abs(self.b)[:, None])
         inside[~inside] = (self.A @ doubtful <= self.b[:, None] + allowance).all(axis=0)

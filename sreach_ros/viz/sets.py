@@ -25,12 +25,11 @@ def default_levels(sets: ReachSets) -> list[float]:
 
 
 def default_plan(sets: ReachSets, step: int) -> Plan | None:
-    """The plan of the lowest set's vertex that is furthest from the tube's last set."""
+    """The plan of a vertex of the lowest set: one that spends its risk, far from the tube's end."""
     for polytope in sets.stored(step):
         if not polytope.is_empty:
-            index = np.linalg.norm(
-                polytope.vertices - sets.problem.tube[-1].middle, axis=1
-            ).argmax()
+            away = np.linalg.norm(polytope.vertices - sets.problem.tube[-1].middle, axis=1)
+            index = (away * (1 - polytope.probabilities)).argmax()
             return Plan(sets.problem, polytope.vertices[index], polytope.inputs[index])
     return None
 
@@ -130,5 +129,6 @@ def _draw_risk(axes: Any, problem: Problem, plan: Plan) -> None:
         axes.bar(steps, inputs, bottom=tube, color="tab:purple", label="saturating an input")
     axes.plot(steps, (tube + inputs).cumsum(), color="black", label="sum so far")
     axes.set(xlabel="step", ylabel="risk, by Boole's bound", title="risk of the plan shown")
+    axes.set_ylim(0, 1.05 * max((tube + inputs).sum(), 1e-15))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), fontsize="small")
