@@ -52,9 +52,11 @@ def precompute_speed() -> Iterator[Line]:
         ("spacecraft_p1", 0.8, 32, [0.141255, -1.084866], 50),
         ("dubins", 0.8, 16, [0, 0], 10),
     ):
-        problem = example(name, levels=[level], rays=rays, anchor=anchor)
-        baseline = min(median_time(partial(lp_sets, solver=s), [problem] * 3) for s in SOLVERS)
-        ours = median_time(sr.precompute, [problem] * 21)
+        fresh = partial(example, name, levels=[level], rays=rays, anchor=anchor)
+        baseline = min(
+            median_time(partial(lp_sets, solver=s), [fresh() for _ in range(3)]) for s in SOLVERS
+        )
+        ours = median_time(sr.precompute, [fresh() for _ in range(41)])
         yield ratio(f"precompute, {name}", ours, baseline, target)
 
 

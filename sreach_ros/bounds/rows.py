@@ -8,6 +8,7 @@ is both: hard for the planned input, and noisy for the corrected one.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class Rows:
     matrix: Array  # (rows, n + (N - step) m), noisy rows first
     offset: Array  # (rows,)
     noisy: int
+    unit: Array  # (rows,): what each was divided by
     leeway: Array  # (rows,): the most by which a row may truly be broken, through rounding
     labels: Array  # (rows, 3): the step, the kind of row, and the row of its set
     error: Array | None  # a square root of the covariance of the state's error
@@ -34,21 +36,32 @@ class Rows:
     @cached_property
     def _rounding(self) -> tuple[Array, Array]:
         matrix, offset = ROUNDING * np.abs(self.matrix), ROUNDING * np.abs(self.offset)
-        terms = np.count_nonzero(matrix, axis=1)
+        terms = (matrix > 0).sum(axis=1)
         # A plain bound on a present state or an input is compared exactly.
         plain = np.isinf(self.leeway) & (terms == 1) & (matrix.sum(axis=1) == ROUNDING)
         matrix[plain], offset[plain] = 0.0, 0.0
         # Sums that cancel near zero keep the rounding of the values that they came from.
         mixed = np.flatnonzero((self.leeway > 0) & (terms > 1))
-        offset[mixed] += matrix[mixed].dot(np.minimum(self._sizes(), 1.0))
+        offset[mixed] += matrix[mixed].dot(np.minimum(np.abs(self.box).max(axis=0), 1.0))
         return matrix, offset
 
-    def _sizes(self) -> Array:
-        """How large each entry of a point can be, by its bounds."""
-        problem = self.problem
-        states = np.abs(problem.tube[self.step].stated_bounds).max(axis=0)
-        inputs = np.abs(problem.input_set.bounding_box).max(axis=0)
-        return np.append(states, np.tile(inputs, problem.horizon - self.step))
+    @cached_property
+    def box(self) -> Array:
+        """Bounds (2, size) on a point: those stated for the state, and the inputs' own."""
+        return self._with_plan(
+            self.problem.tube[self.step].stated_bounds, self.problem.input_set.bounding_box
+        )
+
+    @cached_property
+    def clipping(self) -> Array:
+        """The bounds (2, size) that a point is clipped to: only those stated for the inputs."""
+        anywhere = np.array([[-np.inf], [np.inf]]).repeat(self.problem.state_size, axis=1)
+        return self._with_plan(anywhere, self.problem.input_set.stated_bounds)
+
+    def _with_plan(self, state: Any, inputs: Any) -> Array:
+        return np.concatenate(
+            [state, *[np.array(inputs)] * (self.problem.horizon - self.step)], axis=1
+        )
 
     @cached_property
     def noise(self) -> Array:
@@ -144,14 +157,14 @@ def build_rows(problem: Problem, step: int = 0, covariance: Array | None = None)
     leeway = np.full(len(offset), np.inf)
     extent = np.abs(offset[:count] / lengths).max(initial=0.0)
     leeway[starts[1] : count] = 1e3 * ROUNDING * extent * lengths[starts[1] :]
-    variance = np.zeros(len(offset))
+    variance, each_source = np.zeros(len(offset)), np.ones(problem.F.shape[2])
     with np.errstate(over="ignore", invalid="ignore"):
         for ahead in reversed(range(remaining)):
             k, later = step + ahead, slice(starts[ahead + 1], count)
             noise, through_F = problem.noise[k], normals[later].dot(problem.F[k])
             matrix[later, n + ahead * m : n + (ahead + 1) * m] = normals[later].dot(problem.B[k])
             offset[later] -= through_F.dot(noise.mean)
-            variance[later] += np.square(through_F.dot(noise.factor)).sum(axis=1)
+            variance[later] += np.square(through_F.dot(noise.factor)).dot(each_source)
             normals[later] = normals[later].dot(problem.A[k])
         if error is not None:
             variance[:count] += np.square(normals.dot(error)).sum(axis=1)
@@ -172,6 +185,7 @@ def build_rows(problem: Problem, step: int = 0, covariance: Array | None = None)
         matrix[order],
         (offset / unit)[order],
         noisy,
+        unit[order],
         np.where(spread > 0, 0.0, leeway)[order],
         labels[order],
         error,

@@ -69,6 +69,23 @@ class Polyhedron:
         return lower, upper
 
     @cached_property
+    def enclosure(self) -> tuple[Array, Array]:
+        """`stated_bounds`, tightened by what each row implies. It may be loose, or infinite."""
+        lower, upper = self.stated_bounds
+        if self.is_box or np.isfinite(upper - lower).all():
+            return lower, upper
+        with np.errstate(all="ignore"):
+            for _ in range(2):
+                least = np.where(self.A, self.A * np.where(self.A > 0, lower, upper), 0.0)
+                unknown = np.isinf(least)
+                least[unknown] = 0.0
+                ends = (self.b[:, None] - least.sum(axis=1, keepdims=True) + least) / self.A
+                signs = self.A * (unknown.sum(axis=1, keepdims=True) == unknown)
+                lower = np.maximum(lower, ends.max(axis=0, where=signs < 0, initial=-np.inf))
+                upper = np.minimum(upper, ends.min(axis=0, where=signs > 0, initial=np.inf))
+        return lower, upper
+
+    @cached_property
     def bounding_box(self) -> tuple[Array, Array]:
         """The smallest box around the set. An empty set has lower above upper."""
         if self.is_box:

@@ -9,7 +9,7 @@ from sreach_ros.numerics import Array, null_space
 def refuse_unbounded(rows: Rows, free: Array) -> None:
     """Raise if the state can move for ever in some direction without nearing any row."""
     problem = rows.problem
-    lower, upper = problem.tube[rows.step].stated_bounds
+    lower, upper = problem.tube[rows.step].enclosure
     loose = np.flatnonzero(free & ~(np.isfinite(lower) & np.isfinite(upper)))
     if not len(loose):
         return

@@ -1,6 +1,7 @@
 """One convex reach set, seen from a point inside it: rays, support points and anchors."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,13 +15,21 @@ from sreach_ros.stop import Stop
 
 Solver = Callable[[Batch, Stop], tuple[Array, Array]]
 
-_BATCH_ENTRIES = 1_000_000  # Hessian and row entries in one batch, which bounds the memory
-_PULLS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0)
+_BATCH_ENTRIES = 400_000  # in one batch, which then stays in the cache
+_PULLS = [  # each group is tried at once
+    np.reshape(pulls, (-1, 1, 1))
+    for pulls in ((1e-7, 1e-6, 1e-5, 1e-4, 1e-3), (1e-2, 0.1, 0.2), (0.4, 0.6, 0.8, 0.9, 1.0))
+]
 
 
 def solve_fast(batch: Batch, stop: Stop) -> tuple[Array, Array]:
     """The interior-point method, with the linear program for what it stalls on."""
     answers, stalled = interior_point.solve(batch, stop)
+    if batch.stages is not None:
+        for index in np.flatnonzero(stalled):
+            if not stop():
+                alone = replace(batch.part(slice(index, index + 1)), stages=None)
+                (answers[index],), (stalled[index],) = interior_point.solve(alone, stop)
     if stalled.any() and not stop():
         retried, failed = linear_program.solve(batch.part(stalled), stop)
         mended = np.flatnonzero(stalled)[~failed]
@@ -52,11 +61,15 @@ class Region:
         gram = weighted.T.dot(weighted)
         gram.flat[:: len(gram) + 1] *= 1 + 1e-12
         gram.flat[:: len(gram) + 1] += 1e-30
-        shape = np.linalg.inv(gram)[: space.free, : space.free]
+        shape = np.linalg.solve(gram, np.eye(len(gram), space.free))[: space.free]
         values, vectors = np.linalg.eigh(shape)
         least = 1e-16 * values.max(initial=0.0)
         # Maps the unit ball to the shadow, on the states, of an ellipsoid inside the rows.
-        self.shape = (vectors * np.sqrt(np.maximum(values, least))).dot(vectors.T)
+        radii = np.sqrt(np.maximum(values, least))
+        self.shape, self.unshape = (
+            (vectors * radii).dot(vectors.T),
+            (vectors / radii).dot(vectors.T),
+        )
 
     def support(self, directions: Array) -> Array:
         """The points furthest along directions (count, free)."""
@@ -70,12 +83,12 @@ class Region:
     def rays(self, anchor: Array, directions: Array) -> Array:
         """The furthest points on rays (count, free) from the state of a certified point."""
         space, free = self.space, self.space.free
-        length = np.linalg.norm(np.linalg.solve(self.shape, directions.T), axis=0)
-        directions = directions / length[:, None]
-        start = np.append(0.0, anchor[free:])
+        length = np.sqrt(np.square(directions.dot(self.unshape)).sum(axis=1, keepdims=True))
+        directions = directions / length
+        start = np.concatenate([[0.0], anchor[free:]])
         batch = space.with_head(anchor[:free]).batch(
             self._risk,
-            np.tile(np.eye(1, len(start)), (len(directions), 1)),
+            np.eye(1, len(start)).repeat(len(directions), axis=0),
             start,
             directions.dot(space.matrix[:, :free].T),
         )
@@ -112,6 +125,8 @@ class Region:
 
     def given_anchor(self, state: Array) -> Array | None:
         """A point with this state, or None if the state is not in the set."""
+        if (self.space.head(state) == self.centre[: self.space.free]).all():
+            return self.centre
         head, plans = self.space.at_state(state)
         y = np.append(head, self.centre[len(head) :])
         for search in (central_point, safest_point):
@@ -131,7 +146,7 @@ class Region:
 
     def _solve(self, batch: Batch) -> Array:
         """The answers, in slices that bound the memory; fewer if the stop fires."""
-        size = max(1, _BATCH_ENTRIES // (len(batch.start) ** 2 + 10 * len(batch.offset)))
+        size = max(1, _BATCH_ENTRIES * (1 if batch.stages is None else 10) // batch.entries)
         answers: list[Array] = []
         for first in range(0, len(batch.objective), size):
             if answers and self.stop():
@@ -144,9 +159,12 @@ class Region:
         y = np.where(np.isfinite(y).all(axis=1, keepdims=True), y, self.centre)
         away = y - self.centre
         failing = np.flatnonzero(~holds(y))
-        for pull in _PULLS:
+        for pulls in _PULLS:
             if not len(failing):
                 break
-            y[failing] = self.centre + (1 - pull) * away[failing]
-            failing = failing[~holds(y[failing])]
+            tried = self.centre + (1 - pulls) * away[failing]
+            passed = holds(tried.reshape(-1, y.shape[1])).reshape(len(pulls), -1)
+            found = passed.any(axis=0)
+            y[failing] = tried[np.where(found, passed.argmax(axis=0), -1), np.arange(len(failing))]
+            failing = failing[~found]
         return y

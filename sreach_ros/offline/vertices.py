@@ -25,7 +25,9 @@ def ray_points(region: Region, settings: Settings) -> tuple[Array, str]:
     if not len(directions):
         return np.array(anchors), note
     points = np.concatenate([region.rays(anchor, directions) for anchor in anchors])
-    return points[_spread_out(_whitened(points, region), settings.vertices or len(points))], note
+    if len(points) > (settings.vertices or len(points)):
+        points = points[_spread_out(_whitened(points, region), settings.vertices or 0)]
+    return points, note
 
 
 def support_points(
@@ -40,7 +42,7 @@ def support_points(
     """
     free = region.space.free
     most = settings.vertices or (32 if free <= 2 else max(256, 2 * free))
-    unshape = np.linalg.inv(region.shape)
+    unshape = region.unshape
     axes = np.vstack([unshape, -unshape])
     if like is not None and free > 1 and settings.tolerance is None:
         axes = np.vstack([axes, _facet_normals(region, like, 3 * most // 4 - len(axes))])
@@ -88,9 +90,10 @@ def _ray_directions(region: Region, settings: Settings) -> Array:
     count = settings.rays or 0
     if free == 2:
         angles = 2 * np.pi * np.arange(count) / count
-        triangle = np.linalg.qr(to_state)[1]
-        triangle *= np.sign(np.diag(triangle))[:, None]
-        return np.linalg.solve(triangle, np.array([np.cos(angles), np.sin(angles)])).T
+        # The angles are in an orthonormal frame whose first axis is that of y.
+        (first, shared), (_, second) = to_state.T.dot(to_state).tolist()
+        across = np.sin(angles) / max(second - shared * shared / first, 1e-16 * second) ** 0.5
+        return np.array([np.cos(angles) / first**0.5 - shared / first * across, across]).T
     extra = 0 if free == 1 else max(count - 2 * free, 0)
     scattered = np.random.default_rng(settings.seed).standard_normal((extra, free))
     return np.vstack([np.eye(free), -np.eye(free), scattered])[:count].dot(region.shape)
@@ -112,7 +115,7 @@ def _facet_normals(region: Region, states: Array, count: int) -> Array:
 
 
 def _whitened(points: Array, region: Region) -> Array:
-    return np.linalg.solve(region.shape, points[:, : region.space.free].T).T
+    return points[:, : region.space.free].dot(region.unshape)
 
 
 def _distinct(points: Array, region: Region) -> Array:

@@ -24,10 +24,7 @@ class Blend:
         self.vertices = self._points[:, : self._n]
         self.heights = rule.height(np.maximum(probabilities, 1e-300))
         self._weights = weight_finder(self.vertices, self.heights)
-        self._lower, self._upper = (
-            np.concatenate([np.full(self._n, side), np.tile(bound, problem.horizon - rows.step)])
-            for side, bound in zip((-np.inf, np.inf), problem.input_set.stated_bounds, strict=True)
-        )
+        self._lower, self._upper = rows.clipping
         # No row's density exceeds the peak, so this bounds the probability lost per unit moved.
         peak = rows.tails.peak or 1e100
         self._sensitivity = peak * np.abs(rows.matrix[: rows.noisy]).sum(axis=0)

@@ -45,7 +45,9 @@ def closest_plan(
     moves, wanted = space.basis[place] / reach, (command - space.origin[place]) / reach
     weight = 1 / max(1.0, float(np.abs(wanted).max()))  # keeps a wild command's program in scale
     batch = space.batch(budget, weight * wanted.dot(moves)[None], centre)
-    y = interior_point.solve(replace(batch, quadratic=weight * moves.T.dot(moves)), stop)[0][0]
+    y = interior_point.solve(
+        replace(batch, stages=None, quadratic=weight * moves.T.dot(moves)), stop
+    )[0][0]
     points = space.points(y + _PULLS * (centre - y)) if np.isfinite(y).all() else inside[None]
     nearest = next((point for point in points if rows.certify(point)[0] <= risk), inside)
     if np.abs(nearest[place] - command).max() > _NEARLY * reach:

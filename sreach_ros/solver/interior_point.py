@@ -6,45 +6,47 @@ implies, so that no step jumps across a row whose tail is still flat. Iterates m
 infeasible: callers certify, and pull in, what they keep.
 """
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 
 from sreach_ros.numerics import Array
+from sreach_ros.solver.newton import DenseSystem, System
 from sreach_ros.solver.program import Batch
 from sreach_ros.stop import Stop
 
 MOST_ITERATIONS = 80
 _TOLERANCE = 1e-5
-_RAY_TOLERANCE = 1e-4  # a ray's end cannot slide along the boundary as a support point can
+_RAY_TOLERANCE = 2e-4  # of its length: a ray's end cannot slide as a support point can
 _SOFTENING = 1.0  # keeps the logarithm finite, and nearly linear, where little risk is used
-_TABLE_ENTRIES = 1_500_000
+
+# On arrays this small, the wrappers of `min` and `sum` take longer than the work.
+_least: Any = np.minimum.reduce
+_total: Any = np.add.reduce
 
 
 class InteriorPoint:
-    """The iterates of a batch. The last column of `_slack` and `_dual` is the risk constraint."""
+    """The iterates of a batch. The last column of the slacks and duals is the risk constraint."""
 
-    _true_slack: Array  # at y itself; `_slack` differs from it while y is infeasible
+    _true_slack: Array  # at y itself; the iterate's own differs from it while y is infeasible
     _total: Array
 
     def __init__(self, batch: Batch) -> None:
-        self._matrix, self._offset, self._noisy = batch.matrix, batch.offset, batch.noisy
-        self._lead, self._objective = batch.lead, batch.objective
+        self._system: System = DenseSystem(batch) if batch.stages is None else _staged(batch)
+        self._noisy, self._objective, self._weights = batch.noisy, batch.objective, batch.weights
         self._tails, self._quadratic = batch.tails, batch.quadratic
-        count, (rows, size) = len(batch.objective), batch.matrix.shape
-        if count == 1 and batch.lead is not None:  # a lone program's lead is a plain column
-            self._matrix, self._lead = np.hstack([batch.lead.T, batch.matrix]), None
-        self._weights = np.ones((count, 1)) if batch.weights is None else batch.weights
-        self._outer = None
-        if count > 1 and rows * size * size <= _TABLE_ENTRIES:
-            self._outer = (batch.matrix[:, :, None] * batch.matrix[:, None, :]).reshape(rows, -1)
-        self._floor = np.zeros(rows)
-        self.y = np.tile(batch.start, (count, 1))
-        self._row_slack = self._offset - self._apply(self.y)
+        self.y = batch.start + np.zeros(batch.objective.shape)
+        self._row_slack = np.concatenate([batch.offset, [0.0]]) - self._system.apply(self.y)
+        self._floor = np.zeros(len(batch.offset) + 1)
         self.set_risk(batch.risk)
         least = 0.1 if self._true_slack[:, :-1].min(initial=1.0) <= 1e-6 else 1e-6
-        self._slack = np.maximum(self._true_slack, least)
-        self._slack[:, -1] = np.maximum(self._slack[:, -1], 0.1)
-        self._dual = 0.3 / self._slack
-        self.error = np.full(count, np.inf)  # estimates the distance from the optimal value
+        slack = np.maximum(self._true_slack, least)
+        slack[:, -1] = np.maximum(slack[:, -1], 0.1)
+        self._pair = np.array([slack, 0.3 / slack])  # the slacks, and their multipliers
+        self._ones = np.ones(slack.shape[1])  # a product with these sums quickly
+        self._gap = np.full(len(slack), 0.3 * slack.shape[1])
+        self.error = np.inf * self._gap  # estimates the distance from the optimal value
 
     def set_risk(self, risk: float) -> None:
         """Change the risk, keeping the iterates as a warm start."""
@@ -53,123 +55,91 @@ class InteriorPoint:
         self._evaluate()
 
     def keep(self, programs: Array) -> None:
-        """Go on with only these programs."""
-        self.y, self._objective = self.y[programs], self._objective[programs]
-        self._slack, self._dual = self._slack[programs], self._dual[programs]
-        self._row_slack, self._true_slack = self._row_slack[programs], self._true_slack[programs]
-        self._total, self.error = self._total[programs], self.error[programs]
-        self._weights = self._weights[programs]
-        if self._lead is not None:
-            self._lead = self._lead[programs]
+        """Go on with only these programs, given by their indices."""
+        self._system.keep(programs)
+        self._pair = self._pair.take(programs, axis=1)
+        for name in ("y", "error", "_objective", "_row_slack", "_true_slack", "_total", "_gap"):
+            setattr(self, name, getattr(self, name).take(programs, axis=0))
+        if self._weights is not None:
+            self._weights = self._weights[programs]
 
     @property
     def duals(self) -> Array:
         """The multipliers of the rows."""
-        return self._dual[:, :-1]
+        return self._pair[1, :, :-1]
 
     def advance(self) -> None:
         """One predictor-corrector step."""
-        slack, dual, noisy = self._slack, self._dual, self._noisy
-        residual = self._true_slack - slack
-        scaling = dual / slack
-        slope, curvature = np.zeros((2, *self._row_slack.shape))
-        share = self._weights / self._total[:, None]
-        falling, bending = self._tails.derivatives(self._row_slack[:, :noisy])
-        slope[:, :noisy], curvature[:, :noisy] = falling * share, bending * share
-        gradient = self._transpose(slope)
-        hessian = self._gram(scaling[:, :-1] + dual[:, -1:] * curvature)
-        hessian += (scaling[:, -1:] * gradient)[:, :, None] * gradient[:, None, :]
-        objective = self._objective
+        system, pair, noisy, gap = self._system, self._pair, self._noisy, self._gap
+        slack, dual = pair[0], pair[1]
+        residual, scaling = self._true_slack - slack, dual / slack
+        shape = np.zeros(pair.shape)
+        shape[0, :, :noisy], shape[1, :, :noisy] = self._tails.derivatives(
+            self._row_slack[:, :noisy]
+        )
+        shape /= self._total[:, None]
+        if self._weights is not None:
+            shape[:, :, :noisy] *= self._weights
+        curvature, objective = shape[1], self._objective
+        system.factor(shape[0], scaling + dual[:, -1:] * curvature)
         if self._quadratic is not None:
-            hessian += self._quadratic
             objective = objective - self.y.dot(self._quadratic)
-        diagonal = hessian.reshape(len(hessian), -1)[:, :: hessian.shape[1] + 1]
-        diagonal *= 1 + 1e-13
-        diagonal += 1e-30
+        change, ones = np.empty(pair.shape), self._ones
 
-        def direction(pull: Array | float) -> tuple[Array, Array, Array, Array]:
-            push = pull - scaling * residual
-            right = objective - self._transpose(push[:, :-1] + push[:, -1:] * slope)
-            step = np.linalg.solve(hessian, right[:, :, None])[:, :, 0]
-            used = self._apply(step)
-            d_slack = residual.copy()
-            d_slack[:, :-1] -= used
-            d_slack[:, -1] -= np.einsum("ij,ij->i", gradient, step)
-            return step, used, d_slack, pull - dual - scaling * d_slack
+        def direction(right: Array, pull: Array) -> tuple[Array, Array, Array]:
+            """Fills in `change`. Returns the step, its use of the rows, and the step lengths."""
+            step = system.solve(right)
+            used = system.apply(step)
+            np.subtract(pull, scaling * np.subtract(residual, used, change[0]), change[1])
+            # The longest, at most 1, that keep the slacks and the multipliers clear of zero.
+            return step, used, -0.995 / _least(change / pair, 2, None, None, True, -0.995)
 
-        gap = np.einsum("ij,ij->i", slack, dual)
-        step, used, d_slack, d_dual = direction(0.0)
-        predicted = np.abs(np.einsum("ij,ij->i", objective, step))
-        primal, reach = _step_length(slack, d_slack), _step_length(dual, d_dual)
-        after = np.einsum("ij,ij->i", slack + primal * d_slack, dual + reach * d_dual)
+        step, used, lengths = direction(objective + system.transpose(scaling * residual), -dual)
+        predicted = np.abs(_total(objective * step, 1))
+        change *= lengths
+        trial = pair + change
+        after = (trial[0] * trial[1]).dot(ones)
         # Complementarity may not outrun the error in the curved constraint.
-        lag = 0.1 * dual[:, -1] * np.abs(residual[:, -1])
-        target = np.maximum(gap * (after / gap) ** 2, np.minimum(lag, gap)) / slack.shape[1]
+        lag = np.minimum(np.abs(0.1 * dual[:, -1] * residual[:, -1]), gap)
+        target = np.maximum(after * after / gap, lag) / len(ones)
         # The corrector allows for the risk constraint's curvature along the predicted step.
-        bend = np.einsum("ij,ij->i", curvature, np.square(primal * used))
+        bend = (curvature * used * used).dot(ones) * np.square(lengths[0, :, 0])
         residual[:, -1] -= 0.5 * np.minimum(bend, 1.0)
-        second_order = primal * reach * d_slack * d_dual
-        step, used, d_slack, d_dual = direction((target[:, None] - second_order) / slack)
-        primal, reach = _step_length(slack, d_slack), _step_length(dual, d_dual)
-        start, excess = self._row_slack, np.minimum(self._true_slack[:, -1], 0.0)
-        for _ in range(8):
-            self._row_slack = start - primal * used
+        pull = (target[:, None] - change[0] * change[1]) / slack
+        right = objective - system.transpose(pull - scaling * residual)
+        step, used, lengths = direction(right, pull - dual)
+        start, least = self._row_slack, np.minimum(self._true_slack[:, -1], 0.0) - 0.7
+        for halvings in range(9):
+            self._row_slack = start - lengths[0] * used
             self._evaluate()
-            overshot = self._true_slack[:, -1] < excess - 0.7
-            if not overshot.any():
+            overshot = self._true_slack[:, -1] < least
+            if halvings == 8 or not np.count_nonzero(overshot):
                 break
-            primal[overshot] *= 0.5
-            reach[overshot] *= 0.5
-        else:
-            self._row_slack = start - primal * used
-            self._evaluate()
-        self.y = self.y + primal * step
-        self._slack, self._dual = slack + primal * d_slack, dual + reach * d_dual
+            lengths[:, overshot] *= 0.5
+        self.y = self.y + lengths[0] * step
+        self._pair = pair = pair + lengths * change
+        self._gap = (pair[0] * pair[1]).dot(ones)
         self.error = (
-            np.einsum("ij,ij->i", self._slack, self._dual)
-            + predicted * (1 - np.minimum(primal, reach)[:, 0])
-            + np.einsum("ij,ij->i", np.abs(self._true_slack - self._slack), self._dual)
-            - np.minimum(self._true_slack.min(axis=1), 0.0)
+            self._gap
+            + predicted * (1 - _least(lengths[:, :, 0]))
+            + (np.abs(self._true_slack - pair[0]) * pair[1]).dot(ones)
+            - _least(self._true_slack, 1, None, None, False, 0.0)
         )
 
     def _evaluate(self) -> None:
-        tails = self._weights * self._tails.convex(self._row_slack[:, : self._noisy])
-        self._total = tails.sum(axis=1) + _SOFTENING * self._risk
-        self._true_slack = np.empty((len(tails), len(self._floor) + 1))
-        self._true_slack[:, :-1] = self._row_slack - self._floor
+        tails = self._tails.convex(self._row_slack[:, : self._noisy])
+        if self._weights is not None:
+            tails *= self._weights
+        self._total = _total(tails, 1, None, None, False, _SOFTENING * self._risk)
+        self._true_slack = self._row_slack - self._floor
         self._true_slack[:, -1] = np.log((1 + _SOFTENING) * self._risk / self._total)
 
-    def _apply(self, y: Array) -> Array:
-        if self._lead is None:
-            return y.dot(self._matrix.T)
-        return y[:, 1:].dot(self._matrix.T) + y[:, :1] * self._lead
 
-    def _transpose(self, weights: Array) -> Array:
-        shared = weights.dot(self._matrix)
-        if self._lead is None:
-            return shared
-        first = np.einsum("ij,ij->i", weights, self._lead)
-        return np.concatenate([first[:, None], shared], axis=1)
+def _staged(batch: Batch) -> System:
+    from sreach_ros.solver.stages import StagedSystem
 
-    def _gram(self, weights: Array) -> Array:
-        count, size = len(weights), self._matrix.shape[1]
-        if count == 1:
-            shared = (self._matrix.T * weights).dot(self._matrix)[None]
-        elif self._outer is not None:
-            shared = weights.dot(self._outer).reshape(count, size, size)
-        else:
-            shared = np.array([(self._matrix.T * row).dot(self._matrix) for row in weights])
-        if self._lead is None:
-            return shared
-        gram = np.empty((count, size + 1, size + 1))
-        gram[:, 1:, 1:] = shared
-        gram[:, 0, :] = gram[:, :, 0] = self._transpose(weights * self._lead)
-        return gram
-
-
-def _step_length(value: Array, change: Array) -> Array:
-    """The longest step, at most 1, that keeps each program's values clear of zero."""
-    return 0.995 / np.maximum(-(change / value).min(axis=1, keepdims=True), 0.995)
+    assert batch.stages is not None
+    return StagedSystem(batch, batch.stages)
 
 
 def solve(batch: Batch, stop: Stop) -> tuple[Array, Array]:
@@ -177,20 +147,20 @@ def solve(batch: Batch, stop: Stop) -> tuple[Array, Array]:
     method = InteriorPoint(batch)
     answers, errors = method.y.copy(), method.error.copy()
     running = np.arange(len(answers))
-    tolerance = _RAY_TOLERANCE if batch.lead is not None and len(answers) > 1 else _TOLERANCE
-    if batch.quadratic is not None:  # a squared distance, so the error's root must be small
-        tolerance = 1e-8
-    for _ in range(MOST_ITERATIONS):
-        try:
-            with np.errstate(all="ignore"):
-                method.advance()
-        except np.linalg.LinAlgError:
-            break
-        answers[running], errors[running] = method.y, method.error
-        unfinished = method.error > tolerance
-        if not unfinished.any() or stop():
-            break
-        if not unfinished.all():
-            running = running[unfinished]
-            method.keep(unfinished)
-    return answers, ~(errors < 20 * _TOLERANCE)
+    is_rays = batch.lead is not None and len(answers) > 1
+    # A quadratic objective is a squared distance, so the error's root must be small.
+    tolerance: Any = _TOLERANCE if batch.quadratic is None else 1e-8
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        for _ in range(MOST_ITERATIONS):
+            method.advance()
+            if is_rays:
+                tolerance = _RAY_TOLERANCE * np.maximum(method.y[:, 0], 1.0)
+            unfinished = (method.error > tolerance).nonzero()[0]
+            if not len(unfinished) or stop():
+                break
+            if len(unfinished) < len(running):
+                answers[running], errors[running] = method.y, method.error
+                running = running[unfinished]
+                method.keep(unfinished)
+    answers[running], errors[running] = method.y, method.error
+    return answers, ~(errors < 20 * _TOLERANCE * (np.maximum(answers[:, 0], 1.0) if is_rays else 1))

@@ -1,9 +1,13 @@
 """The one form that every solve takes."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from sreach_ros.bounds.tails import NORMAL, Tails
 from sreach_ros.numerics import Array
+
+if TYPE_CHECKING:
+    from sreach_ros.solver.stages import Stages
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,16 @@ class Batch:
     lead: Array | None = None  # (programs, rows)
     weights: Array | None = None  # (programs, noisy): factors on the tails, 1 by default
     tails: Tails = NORMAL
+    stages: "Stages | None" = None  # on a long horizon; it does not go with `quadratic`
     quadratic: Array | None = None  # (size, size): y @ quadratic @ y / 2 comes off the objective
+
+    @property
+    def entries(self) -> int:
+        """About how many numbers the solver holds for each program."""
+        rows, size = self.matrix.shape
+        if self.stages is None:
+            return (size + 10) * (rows + size)
+        return self.stages.constant.size + (size - len(self.stages.plan) + 10) * rows
 
     def part(self, programs: Array | slice) -> "Batch":
         """The batch of only these programs."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from sreach_ros.bounds.tails import Tails
 from sreach_ros.numerics import Array, null_space
 from sreach_ros.solver.interior_point import MOST_ITERATIONS, InteriorPoint
 from sreach_ros.solver.program import Batch
+
+if TYPE_CHECKING:
+    from sreach_ros.solver.stages import Stages
 
 _SHARP = 1e6  # a noisy row this many standard deviations across is a wall to the solver
 _FLAT = 1e-9
@@ -32,6 +36,7 @@ class Space:
     kept: Array  # which of `rows` each row here is
     unit: Array  # what each was divided by
     feasible: bool = True  # whether the hard rows can hold
+    stages: "Stages | None" = None
 
     @cached_property
     def tails(self) -> Tails:
@@ -42,25 +47,30 @@ class Space:
         self, risk: float, objective: Array, start: Array, lead: Array | None = None
     ) -> Batch:
         """Programs over this space."""
-        return Batch(
-            self.matrix, self.offset, self.noisy, risk, objective, start, lead, tails=self.tails
-        )
+        programs = (self.matrix, self.offset, self.noisy, risk, objective, start, lead)
+        return Batch(*programs, tails=self.tails, stages=self.stages)
 
     def points(self, y: Array) -> Array:
         """States followed by plans, with inputs that rounding put past a bound clipped."""
-        points = self.origin + y.dot(self.basis.T)
-        problem = self.rows.problem
-        if problem.input_size:
-            plans = points[..., problem.state_size :]
-            steps = plans.reshape(*plans.shape[:-1], -1, problem.input_size)
-            plans[...] = np.clip(steps, *problem.input_set.stated_bounds).reshape(plans.shape)
-        return points
+        lower, upper = self.rows.clipping
+        return np.minimum(np.maximum(self.origin + y.dot(self.basis.T), lower), upper)
 
     def at_state(self, state: Array) -> tuple[Array, "Space"]:
         """The first `free` entries of y for a state, and the space of the plans from there."""
-        n, free = len(state), self.free
-        head = np.linalg.lstsq(self.basis[:n, :free], state - self.origin[:n], rcond=None)[0]
+        head = self.head(state)
         return head, self.with_head(head)
+
+    def head(self, state: Array) -> Array:
+        """The first `free` entries of y for a state."""
+        return self.from_state.dot(state - self.origin[: len(state)])
+
+    @cached_property
+    def from_state(self) -> Array:
+        """Maps a change of state to the nearest change in the first `free` entries of y."""
+        moves = self.basis[: self.rows.problem.state_size, : self.free]
+        if np.count_nonzero(moves) == self.free:  # each entry moves one state of its own
+            return moves.T / np.square(moves).sum(axis=0)[:, None]
+        return np.linalg.pinv(moves)
 
     def with_head(self, head: Array) -> "Space":
         """The space of the plans, once the first `free` entries of y are fixed."""
@@ -82,32 +92,45 @@ def build_space(rows: Rows, fixed: Array, prune: bool = True) -> Space:
     that no state or input within the stated bounds comes near.
     """
     problem, n = rows.problem, rows.problem.state_size
-    remaining = problem.horizon - rows.step
-    fixed = np.append(fixed, np.full(rows.matrix.shape[1] - len(fixed), np.nan))
-    lower, upper = (
-        np.where(np.isnan(fixed), np.append(state, np.tile(inputs, remaining)), fixed)
-        for state, inputs in zip(
-            problem.tube[rows.step].stated_bounds, problem.input_set.bounding_box, strict=True
-        )
-    )
-    boxed = np.isfinite(lower) & np.isfinite(upper)
-    lower, upper = np.where(boxed, lower, 0.0), np.where(boxed, upper, 0.0)
+    lower, upper = box = rows.box.copy()
+    np.copyto(box[:, : len(fixed)], fixed, where=~np.isnan(fixed))
+    boxed = np.isfinite(upper - lower)
+    box[:, ~boxed] = 0.0
     origin, scale = (lower + upper) / 2, np.abs(upper - lower) / 2
     if not boxed.all():
         origin[~boxed] = _middle(rows.matrix[:, ~boxed], rows.slack(origin))
     slack = rows.slack(origin)
     keep = np.ones(len(slack), dtype=bool)
     if prune:
-        far = slack - np.abs(rows.matrix).dot(scale) > rows.tails.negligible
-        keep[: rows.noisy] = (~far | rows.matrix[:, ~boxed].any(axis=1))[: rows.noisy]
+        reach, seen = scale, np.array(True)
+        if not boxed.all():
+            ends = np.abs(np.array(problem.tube[rows.step].enclosure) - origin[:n]).max(axis=0)
+            reach = np.where(boxed, scale, np.concatenate([ends, scale[n:]]))
+            seen = np.logical_not(rows.matrix[:, np.isinf(reach)].any(axis=1))
+            reach[np.isinf(reach)] = 0.0
+        far = (slack - np.abs(rows.matrix).dot(reach) > rows.tails.negligible) & seen
+        keep[: rows.noisy] = ~far[: rows.noisy]
     moving = np.flatnonzero(~boxed | (scale > 0))
-    free = int(np.sum(moving < n))
+    free = int(np.count_nonzero(moving < n))
     if free:
         room = np.abs(slack) + (np.arange(len(slack)) < rows.noisy)
         usable = room > 1e3 * rows.allowance(origin)
         scale[moving[:free]] = _extent(rows.matrix[usable][:, moving[:free]], room[usable])
     basis = np.diag(scale)[:, moving]
-    return _with_interior(_project(rows, origin, basis, free, np.flatnonzero(keep)))
+    space = _project(rows, origin, basis, free, np.flatnonzero(keep))
+    if _is_long(space):
+        from sreach_ros.solver.stages import build_stages
+
+        space = replace(space, stages=build_stages(rows, space.kept, space.unit, scale[n:]))
+    return _with_interior(space)
+
+
+def _is_long(space: Space) -> bool:
+    """Whether a Newton step is quicker through the stages, by a rough count of its work."""
+    problem, (rows, size) = space.rows.problem, space.matrix.shape
+    block = 2 * problem.state_size + problem.input_size
+    staged = (problem.horizon - space.rows.step) * block * (4000 + 8 * block**2)
+    return size > space.free and rows * size**2 > staged + rows * size * space.free + 10**6
 
 
 def _middle(matrix: Array, slack: Array) -> Array:
