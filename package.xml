@@ -26,6 +26,8 @@
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>python3-shapely</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-tqdm</exec_depend>
+  <exec_depend>python3-rosbags-pip</exec_depend>
   <!-- OSQP has no rosdep key; CVXPY brings it. -->
   <exec_depend>python3-cvxpy-pip</exec_depend>
 

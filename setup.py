@@ -22,16 +22,8 @@ setup(
         (f"share/{NAME}/config", glob("config/*")),
     ],
     install_requires=[
-        *(
-            "numpy>=1.21",
-            "scipy>=1.8",
-            "osqp",
-            "cvxpy",
-            "PyYAML",
-            "shapely",
-            "matplotlib",
-            "rosbags",
-        ),
+        *("numpy>=1.21", "scipy>=1.8", "osqp", "cvxpy", "PyYAML", "shapely"),
+        *("matplotlib", "rosbags", "threadpoolctl>=3", "tqdm"),
     ],
     extras_require={
         # Third-party builds of ROS for x86-64 Linux. Never mix them with a sourced ROS.
@@ -40,8 +32,16 @@ setup(
             "ros-std-srvs==5.5.1",
             *(f"ros-{name}-msgs==5.5.1" for name in MESSAGES),
         ],
+        "dask": ["distributed"],
         "test": ["pytest"],
-        "dev": ["pytest", "ruff~=0.17.0", "mypy~=2.4.0", "types-PyYAML"],
+        "dev": [
+            "pytest",
+            "pytest-xdist",
+            "distributed",
+            "ruff~=0.17.0",
+            "mypy~=2.4.0",
+            "types-PyYAML",
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -10,7 +10,8 @@ from scipy.special import ndtri
 import sreach_ros as sr
 from sreach_ros.bounds.rows import build_rows
 from sreach_ros.numerics import Array
-from sreach_ros.offline.precompute import compute_sets
+from sreach_ros.offline.algorithm import compute_sets
+from sreach_ros.offline.jobs import plan_jobs
 from sreach_ros.solver import linear_program
 from sreach_ros.solver.space import build_space
 from sreach_ros.stop import Stop
@@ -18,9 +19,10 @@ from sreach_ros.stop import Stop
 SOLVERS = ("HIGHS", "CLARABEL")
 
 
-def lp_sets(problem: sr.Problem, solver: str) -> sr.ReachSets:
+def lp_sets(problem: sr.Problem, solver: str) -> list[sr.ReachPolytope]:
     """The paper's linear program: one parametrised problem for all the rays."""
-    return compute_sets(problem, partial(linear_program.solve, solver=solver), Stop())
+    (job,) = plan_jobs(problem)
+    return compute_sets(problem, job, Stop(), partial(linear_program.solve, solver=solver))
 
 
 def weight_lp(sets: sr.ReachSets, solver: str) -> Callable[[Array], Array]:

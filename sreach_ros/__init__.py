@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from sreach_ros.errors import ProblemError, SetsError, SreachError
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.reader import load_problem, problem_from_mapping
+from sreach_ros.online.bulk import Verdicts
 from sreach_ros.online.monitor import Monitor
 from sreach_ros.online.safety_filter import Filtered, SafetyFilter
 from sreach_ros.online.verdict import Verdict
@@ -37,6 +38,7 @@ __all__ = [
     "SreachError",
     "Trial",
     "Verdict",
+    "Verdicts",
     "dynamic_program",
     "evaluate",
     "example_path",

@@ -23,9 +23,14 @@ class Stop:
             self.fired = True
         return self.fired
 
-    def share(self, parts: int) -> "Stop":
+    @property
+    def remaining(self) -> float:
+        """The seconds until the time is up."""
+        return self._deadline - time.monotonic()
+
+    def share(self, parts: float) -> "Stop":
         """A stop for one of `parts` jobs that divide the remaining time evenly."""
-        return Stop((self._deadline - time.monotonic()) / parts, self)
+        return Stop(self.remaining / parts, self)
 
     @contextmanager
     def on_interrupt(self) -> Iterator[None]:

@@ -4,7 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sreach_ros.model import limits
+from sreach_ros.model.fields import Field
 from sreach_ros.model.problem import Problem
+from sreach_ros.model.tube import check_size
 from sreach_ros.numerics import Array
 
 TUBE, INPUT, SATURATION = range(3)  # the kinds of row
@@ -37,6 +40,15 @@ def sources(
         present = (steps == step) & (kinds == TUBE)
         normals[present] = problem.tube[step].A[indices[present]]
         yield None, normals.dot(error)
+
+
+def all_sources(
+    problem: Problem, step: int, labels: Array, error: Array | None
+) -> list[tuple[int | None, Array]]:
+    """`sources`, held at once, unless that would take too much memory."""
+    entries = len(labels) * (problem.horizon - step) * problem.F.shape[2]
+    check_size(Field(None, problem.origin, ("horizon",)), entries, limits.NOISE_ENTRIES)
+    return list(sources(problem, step, labels, error))
 
 
 def closed_loop_spread(problem: Problem, step: int, labels: Array, error: Array | None) -> Array:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sreach_ros.bounds.deviation import INPUT, SATURATION, TUBE, closed_loop_spread, sources
+from sreach_ros.bounds.deviation import INPUT, SATURATION, TUBE, all_sources, closed_loop_spread
 from sreach_ros.bounds.tails import NORMAL, Tails, WidenedTails
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import ROUNDING, Array, square_root
@@ -66,7 +66,7 @@ class Rows:
     @cached_property
     def noise(self) -> Array:
         """The noisy rows' unit normals in the space of independent draws of unit variance."""
-        effects = sources(self.problem, self.step, self.labels[: self.noisy], self.error)
+        effects = all_sources(self.problem, self.step, self.labels[: self.noisy], self.error)
         noise = np.hstack([effect for _, effect in effects])
         return noise / np.linalg.norm(noise, axis=1, keepdims=True)
 
@@ -95,9 +95,7 @@ class Rows:
 
     def risk(self, points: Array) -> Array:
         """Boole's upper bound on the risk of each point; 1 if a hard row fails or is NaN."""
-        slack = self.safe_slack(points)
-        total = self.tails.upper(slack[..., : self.noisy]).sum(axis=-1)
-        return np.where(self.hard_rows_hold(slack) & (total < 1), total, 1.0)
+        return self.certify_many(points)[0]
 
     def hard_rows_hold(self, slack: Array) -> Array:
         """Whether these safe slacks meet every hard row."""
@@ -110,6 +108,18 @@ class Rows:
             return 1.0, False
         total = float(self.tails.upper(slack[: self.noisy]).sum())
         return (total if total < 1 else 1.0), True
+
+    def certify_many(self, points: Array) -> tuple[Array, Array]:
+        """`certify` for points (count, size)."""
+        slack = self.safe_slack(points)
+        hold = self.hard_rows_hold(slack)
+        total = self.tails.upper(slack[..., : self.noisy]).sum(axis=-1)
+        return np.where(hold & (total < 1), total, 1.0), hold
+
+    def slices(self, count: int) -> list[slice]:
+        """Slices of this many points, each so short that its slacks stay in the cache."""
+        size = 1 + 40_000 // sum(self.matrix.shape)
+        return [slice(first, min(first + size, count)) for first in range(0, count, size)]
 
     def starts_in_tube(self, point: Array) -> bool:
         """Whether the point's state lies in the tube's set for this step."""

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sreach_ros.bounds.deviation import sources
+from sreach_ros.bounds.deviation import all_sources
 from sreach_ros.bounds.rows import Rows
 from sreach_ros.model.distributions import FAMILIES
 from sreach_ros.numerics import Array
@@ -89,7 +89,7 @@ def sample_risk(rows: Rows, slacks: Array, samples: int, seed: Sequence[int]) ->
 def count_breaks(rows: Rows, slack: Array, samples: int, seed: Sequence[int]) -> SampledRisk:
     """The risk for one set of noisy slacks by plain sampling, which suits any noise."""
     problem, generator = rows.problem, np.random.default_rng(list(seed))
-    effects = list(sources(problem, rows.step, rows.labels[: rows.noisy], rows.error))
+    effects = all_sources(problem, rows.step, rows.labels[: rows.noisy], rows.error)
     limit = slack * np.sqrt(sum(np.square(effect).sum(axis=1) for _, effect in effects))
     chunks, broken = -(-samples // _CHUNK), 0
     for _ in range(chunks):

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from sreach_ros.bounds.deviation import sources
+from sreach_ros.bounds.deviation import all_sources
 from sreach_ros.bounds.inversion import FIRST, LAST, NODES, SPACING, TailTable, tail_table
 from sreach_ros.bounds.tails import NORMAL, Tails
 from sreach_ros.model.distributions import FAMILIES
@@ -95,7 +95,7 @@ def tabulated_tails(
     """The tails of the labelled rows, all of which some noise or error reaches."""
     effects: dict[str, list[Array]] = {}
     normal = np.zeros(len(labels))
-    for source, effect in sources(problem, step, labels, error):
+    for source, effect in all_sources(problem, step, labels, error):
         name = "gaussian" if source is None else problem.noise[source].distribution
         if name != "gaussian":
             effects.setdefault(name, []).append(effect)

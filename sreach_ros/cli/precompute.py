@@ -2,20 +2,38 @@
 
 import argparse
 
+from tqdm import tqdm
+
 from sreach_ros import load_problem, precompute
+from sreach_ros.cli.common import option
 from sreach_ros.cli.show import summarise
 from sreach_ros.files import refuse_to_overwrite
+from sreach_ros.model import limits
+from sreach_ros.offline import checkpoint
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("problem", help="a problem file")
     parser.add_argument("-o", "--output", required=True, metavar="SETS", help="the file to write")
+    parser.add_argument("--workers", default=1, metavar="N", help="local processes (default 1)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a running Dask cluster")
 
 
 def run(options: argparse.Namespace) -> int:
-    problem = load_problem(options.problem)
+    problem, folder = load_problem(options.problem), checkpoint.beside(options.output)
     refuse_to_overwrite(options.problem, options.output)
-    sets = precompute(problem)
+    workers = option(options, "workers").integer(1, limits.WORKERS)
+    total = len(problem.stored_steps) * len(problem.settings.levels)
+    with tqdm(total=total, unit="set", disable=None, leave=False) as bar:  # on a terminal only
+        sets = precompute(
+            problem,
+            progress=lambda done, _: bar.update(done - bar.n),
+            workers=workers,
+            scheduler=options.scheduler,
+            checkpoint=folder,
+        )
     sets.save(options.output)
+    if sets.complete:
+        checkpoint.discard(folder)
     summarise(options, sets)
     return 0

@@ -53,7 +53,7 @@ def is_constant(matrices: Array) -> bool:
 
 
 def _repeated(matrix: Array, horizon: int) -> Array:
-    return np.broadcast_to(matrix, (horizon, *matrix.shape))
+    return np.broadcast_to(np.ascontiguousarray(matrix), (horizon, *matrix.shape))
 
 
 def _matrices(field: Field, dt: float, horizon: int) -> Dynamics:

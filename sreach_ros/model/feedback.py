@@ -53,7 +53,7 @@ def _lqr(A: Array, B: Array, Q: Array, R: Array) -> Array:
         from scipy.linalg import solve_discrete_are
 
         steady = gain(0, solve_discrete_are(A[0], B[0], Q, R))
-        return np.broadcast_to(steady, (len(A), *steady.shape))
+        return np.broadcast_to(np.ascontiguousarray(steady), (len(A), *steady.shape))
     cost, gains = Q, []
     for step in reversed(range(len(A))):
         gains.append(gain(step, cost))

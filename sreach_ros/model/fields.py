@@ -183,6 +183,7 @@ class Field:
             shape = (steps, *shape)
         if not values.size or not _fits(values.shape, shape):
             raise self._misshapen(shape, found)
+        values = np.ascontiguousarray(values)  # as after pickling, so that workers round alike
         return values if steps is None else np.broadcast_to(values, (steps, *values.shape[-2:]))
 
     def covariance(self, size: int) -> Array:

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sreach_ros.files import user_path
-from sreach_ros.model import limits
 from sreach_ros.numerics import Array
 from sreach_ros.tables import read_table
 
 if TYPE_CHECKING:
     from sreach_ros.model.fields import Field
 
-_MOST_ENTRIES = limits.MATRIX_ENTRIES // 10
+_MOST_ENTRIES = 10_000_000
 
 
 def read_matrix(field: "Field") -> Array:

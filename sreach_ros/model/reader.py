@@ -57,8 +57,10 @@ def read_problem(root: Field, simplify: bool = True) -> Problem:
     inputs = _names(root["inputs"], m, dynamics.inputs, "u")
     input_set = read_input_set(root["input_set"], inputs)
     tube = read_tube(root["tube"], states, horizon, simplify)
-    rows = sum(len(part.b) for part in tube) + horizon * len(input_set.b)
-    check_size(root["horizon"], max(rows, n) * horizon * (n + m + F.shape[2]))
+    input_rows = horizon * len(input_set.b) * (2 if root["feedback"] else 1)
+    rows = max(sum(len(part.b) for part in tube) + input_rows, n)
+    check_size(root["horizon"], rows * (n + horizon * m))
+    check_size(root["horizon"], rows * horizon * (n + F.shape[2]), limits.ROW_WORK)
     uncertainty = root["initial_covariance"]
     return Problem(
         name=root["name"].text() if root["name"] else Path(root.origin.name).stem,

@@ -36,7 +36,7 @@ def read_tube(
         return sets
     from sreach_ros.model.planar import read_corridor
 
-    check_size(field, 10 * len(names) * horizon**2)
+    check_size(field, 10 * horizon**2)
     pieces = read_corridor(field["corridor"], names, horizon)
     return tuple(tidy(part.intersection(piece)) for part, piece in zip(sets, pieces, strict=True))
 
@@ -58,12 +58,12 @@ def read_input_set(field: Field, names: Sequence[str]) -> Polyhedron:
     return polyhedron
 
 
-def check_size(field: Field, entries: int) -> None:
+def check_size(field: Field, entries: int, most: int = limits.MATRIX_ENTRIES) -> None:
     """Refuse a problem whose stacked constraints would have this many entries, if too many."""
-    if entries > limits.MATRIX_ENTRIES:
+    if entries > most:
         raise field.error(
             f"the stacked constraints need {entries:.1e} matrix entries, above the limit of "
-            f"{limits.MATRIX_ENTRIES:.0e}; shorten the horizon or use fewer half-spaces"
+            f"{most:.0e}; shorten the horizon or use fewer half-spaces"
         )
 
 

@@ -1,5 +1,7 @@
 """`sreach_precompute`: computes or reuses the sets, and publishes them latched."""
 
+import os
+
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -8,13 +10,17 @@ from visualization_msgs.msg import MarkerArray
 
 from sreach_ros import Problem, ReachSets, SetsError, load_problem, load_sets, precompute
 from sreach_ros.files import refuse_to_overwrite, user_path
+from sreach_ros.model import limits
 from sreach_ros.nodes.common import LATCHED, Diagnostics, Parameters, declare
 from sreach_ros.nodes.markers import Markers
+from sreach_ros.offline import checkpoint
 from sreach_ros.stop import Stop
 
 PARAMETERS: Parameters = {
     "problem": ("", "The problem file."),
     "sets_file": ("", "Where the sets are stored, and reused from. Empty: they are not stored."),
+    "workers": (1, "How many local processes compute the sets."),
+    "scheduler": ("", "The address of a Dask cluster to compute them on instead."),
 }
 
 
@@ -37,10 +43,19 @@ def create(stop: Stop) -> Node:
         sets = _reusable(node, problem, path)
     if sets is None:
         log.info(f"computing the sets of {problem.name}")
-        sets = precompute(problem, stop, progress)
+        sets = precompute(
+            problem,
+            stop,
+            progress,
+            workers=parameters["workers"].integer(1, limits.WORKERS),
+            scheduler=parameters["scheduler"].text() if parameters["scheduler"] else None,
+            checkpoint=checkpoint.beside(path) if path and _is_writable(path) else None,
+        )
         if path:
             try:
                 sets.save(path)
+                if sets.complete:
+                    checkpoint.discard(checkpoint.beside(path))
             except SetsError as error:
                 log.error(f"{error}; publishing the sets all the same")
     for polytope in sets.polytopes:
@@ -50,6 +65,12 @@ def create(stop: Stop) -> Node:
     log.info(f"published the sets at levels {list(sets.levels)}")
     _keep_reporting(node, diagnostics, sets)
     return node
+
+
+def _is_writable(path: str) -> bool:
+    """Whether files can be made beside a path. If not, the sets are still published."""
+    folder = next(folder for folder in user_path(path).absolute().parents if folder.exists())
+    return folder.is_dir() and os.access(folder, os.W_OK)
 
 
 def _keep_reporting(node: Node, diagnostics: Diagnostics, sets: ReachSets) -> None:

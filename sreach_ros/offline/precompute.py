@@ -1,169 +1,144 @@
-"""Algorithm 1, for every level and step that a problem asks for."""
+"""Computing all the sets of a problem: here, on local processes, or on a cluster."""
 
-from collections.abc import Callable
-from dataclasses import replace
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any
 
-import numpy as np
-
-from sreach_ros.bounds.rows import build_rows
+from sreach_ros.errors import SreachError
+from sreach_ros.files import PathLike
+from sreach_ros.model import limits
+from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.problem import Problem
-from sreach_ros.numerics import Array
-from sreach_ros.offline.boundedness import refuse_unbounded
-from sreach_ros.offline.exact import ExactRegion
-from sreach_ros.offline.region import Region, Solver, certified, risk_budget, solve_fast
-from sreach_ros.offline.vertices import ray_points, support_points
+from sreach_ros.offline.algorithm import compute_sets
+from sreach_ros.offline.checkpoint import Checkpoint
+from sreach_ros.offline.executors import Pool, dask_pool, halted, local_pool
+from sreach_ros.offline.jobs import Job, plan_jobs
 from sreach_ros.sets.polytope import ReachPolytope
 from sreach_ros.sets.reach_sets import ReachSets
-from sreach_ros.solver import linear_program
-from sreach_ros.solver.margin import central_point, safest_point
-from sreach_ros.solver.space import Space, build_space
 from sreach_ros.stop import Stop
 
-Progress = Callable[[int, int], None]
+Progress = Callable[[int, int], object]
+Finished = Iterator[tuple[Job, list[ReachPolytope]]]
 
 
 def precompute(
     problem: Problem,
     should_stop: Callable[[], bool] | None = None,
     progress: Progress | None = None,
+    *,
+    workers: int = 1,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
 ) -> ReachSets:
     """The reach sets of a problem, each vertex with its plan.
 
     The time limit, a first Ctrl-C or `should_stop` returning True ends the work early. The
     sets are then smaller and as valid, and their `complete` is False. `progress` is told
     how many sets are done, and of how many.
+
+    The work goes to `workers` local processes, to the Dask cluster at `scheduler`, or to an
+    `executor`; the result is the same. Finished sets are kept in the folder `checkpoint`, and
+    taken from there.
     """
-    solver = linear_program.solve if problem.settings.method == "lp" else solve_fast
-    stop = Stop(problem.settings.time_limit, should_stop)
-    with stop.on_interrupt():
-        return compute_sets(problem, solver, stop, progress)
+    jobs, found = plan_jobs(problem), {}
+    opening = _pool(workers, scheduler, executor, len(jobs))
+    kept = Checkpoint(checkpoint, problem) if checkpoint is not None and len(jobs) > 1 else None
+    stop, total = Stop(problem.settings.time_limit, should_stop), _sets_in(jobs)
+    report = progress or (lambda done, total: None)
+    with stop.on_interrupt(), _one_thread(), opening as pool:
+        for job in jobs:
+            if kept and (polytopes := kept.load(job)):
+                found[job] = polytopes
+        todo, done = deque(job for job in jobs if job not in found), _sets_in(found)
+        report(done, total)
+        for job, polytopes in _finished(problem, todo, stop, pool):
+            found[job], done = polytopes, done + len(polytopes)
+            if kept:
+                kept.save(job, polytopes)
+            report(done, total)
+    ordered = sorted((p for part in found.values() for p in part), key=lambda p: (p.step, p.level))
+    return ReachSets(problem, tuple(ordered))
 
 
-def compute_sets(
-    problem: Problem, solver: Solver, stop: Stop, progress: Progress | None = None
-) -> ReachSets:
-    """`precompute`, with the solver for the vertices given outright."""
-    settings = problem.settings
-    fixed = np.array(settings.slice or [None] * problem.state_size, dtype=float)
-    jobs = len(problem.stored_steps) * len(settings.levels)
-    refine = settings.method == "exact"
-    if refine and not problem.is_gaussian:
-        raise problem.origin.error(
-            ("precompute", "method"), "exact needs Gaussian noise; expected chance or lp"
-        )
-    polytopes: list[ReachPolytope] = []
-    for step in problem.stored_steps:
-        rows = build_rows(problem, step)
-        refuse_unbounded(rows, np.isnan(fixed))
-        space = build_space(rows, fixed, prune=solver is solve_fast)
-        for level in settings.levels:
-            if progress:
-                progress(len(polytopes), jobs)
-            share = stop.share(jobs - len(polytopes))
-            before = polytopes[-len(settings.levels)] if step else None
-            like = None if before is None or before.is_empty else before.vertices
-            centre = _centre(space, level, share)
-            polytope = _boole_set(space, level, centre, solver, share, like)
-            if refine and space.feasible and space.noisy:
-                polytope = _exact_set(space, centre, polytope, share, like)
-            polytopes.append(polytope)
-    return ReachSets(problem, tuple(polytopes))
+def run_job(problem: Problem, job: Job, seconds: float) -> list[ReachPolytope]:
+    """What a worker does."""
+    with _one_thread():
+        return compute_sets(problem, job, Stop(seconds, halted))
 
 
-def _centre(space: Space, level: float, stop: Stop) -> Array:
-    """A point well inside the Boole set or, if there is none, the safest point."""
-    if not space.feasible:
-        return np.zeros(space.basis.shape[1])
-    if space.free:
-        centre = _at_given_anchor(space, level, stop)
-        if centre is not None:
-            return centre
-        centre = central_point(space, risk_budget(level), stop)
-        if certified(space, centre, level):
-            return centre
-    return safest_point(space, risk_budget(level), stop)
+def _one_thread() -> AbstractContextManager[object]:
+    """Holds BLAS to one thread: more slow small matrices down, and change the rounding."""
+    return _blas().limit(limits=1) if _blas() else nullcontext()
 
 
-def _at_given_anchor(space: Space, level: float, stop: Stop) -> Array | None:
-    """A point with the given anchor's state, if that is far enough inside to be the centre."""
-    anchor = space.rows.problem.settings.anchor
-    if isinstance(anchor, str):
+@cache
+def _blas() -> Any:
+    try:
+        from threadpoolctl import ThreadpoolController
+    except ImportError:  # rosdep has no key for it
         return None
-    head, plans = space.at_state(np.array(anchor))
-    if plans.offset[plans.noisy :].min(initial=1.0) < 0.01:
-        return None
-    y = np.append(head, central_point(plans, risk_budget(level), stop))
-    return y if certified(space, y, 1 - 0.97 * risk_budget(level)) else None
+    return ThreadpoolController().select(user_api="blas")
 
 
-def _boole_set(
-    space: Space, level: float, centre: Array, solver: Solver, stop: Stop, like: Array | None
-) -> ReachPolytope:
-    y, note, gap = centre[None], "", None
-    if space.free and certified(space, centre, level) and not stop():
-        y, note, gap = _outline(Region(space, level, centre, solver, stop), like)
-    probabilities = 1 - space.rows.risk(space.points(y))
-    return _polytope(space, level, y, probabilities, np.zeros(len(y), dtype=int), stop, note, gap)
+def _sets_in(jobs: Any) -> int:
+    return sum(len(job.steps) for job in jobs)
 
 
-def _exact_set(
-    space: Space, centre: Array, boole: ReachPolytope, stop: Stop, like: Array | None
-) -> ReachPolytope:
-    """The set under the true probability, or Boole's set where that is the larger."""
-    if stop():
-        return replace(boole, complete=False)
-    if not space.rows.is_normal:
-        note = "feedback on an uncertain state has no known joint law, so this is Boole's set"
-        return replace(boole, note=boole.note or note)
-    region = ExactRegion(space, boole.level, centre, stop)
-    y, note, gap = centre[None], "", None
-    if space.free and region.holds(y)[0]:
-        y, note, gap = _outline(region, like)
-    exact = _polytope(space, boole.level, *region.certify(y), stop, note, gap)
-    if boole.is_empty:
-        return exact
-    smaller = (exact.dimension, exact.volume or 0) < (boole.dimension, boole.volume or 0)
-    return replace(boole, complete=exact.complete) if smaller else exact
+def _pool(
+    workers: int, scheduler: str | None, executor: Executor | None, jobs: int
+) -> AbstractContextManager[Pool | None]:
+    workers = Field(workers, Origin("workers")).integer(1, limits.WORKERS)
+    if scheduler and (workers > 1 or executor):
+        raise SreachError("scheduler: the cluster has its own workers; leave `workers` at 1")
+    if executor:
+        return nullcontext(Pool(executor, lambda: max(workers, os.cpu_count() or 1)))
+    if scheduler:
+        return dask_pool(scheduler)
+    return local_pool(min(workers, jobs)) if min(workers, jobs) > 1 else nullcontext()
 
 
-def _outline(region: Region, like: Array | None) -> tuple[Array, str, float | None]:
-    """The boundary points, a note for the user, and the gap that remains."""
-    settings = region.space.rows.problem.settings
-    if settings.rays is not None:
-        return *ray_points(region, settings), None
-    y, gap = support_points(region, settings, like)
-    return y, "", gap
+def _finished(problem: Problem, todo: deque[Job], stop: Stop, pool: Pool | None) -> Finished:
+    """Each job as it ends. After a stop, what no worker has done is done here, in haste."""
+    if pool:
+        yield from _pooled(problem, todo, stop, pool)
+    while todo:
+        share = stop.share(_sets_in(todo) / len(todo[0].steps))
+        job = todo.popleft()
+        yield job, compute_sets(problem, job, share)
 
 
-def _polytope(
-    space: Space,
-    level: float,
-    y: Array,
-    probabilities: Array,
-    draws: Array,
-    stop: Stop,
-    note: str,
-    gap: float | None,
-) -> ReachPolytope:
-    """The polytope of those points whose recomputed probability reaches the level."""
-    rows, points, best = space.rows, space.points(y), None
-    kept = probabilities >= level
-    if not kept.any():
-        best, gap = float(probabilities.max()), None
-        cause = "stopped before a state was found" if stop.fired else "no state reaches this level"
-        blame = rows.explain(points[probabilities.argmax()])
-        note = f"{cause}: the best probability found is {best:.6g}; {blame}"
-    problem, points = rows.problem, points[kept]
-    shape = (len(points), problem.horizon - rows.step, problem.input_size)
-    return ReachPolytope(
-        level=level,
-        step=rows.step,
-        vertices=points[:, : problem.state_size],
-        inputs=points[:, problem.state_size :].reshape(shape),
-        probabilities=probabilities[kept],
-        draws=draws[kept],
-        complete=not stop.fired,
-        note=note,
-        gap=gap,
-        best_probability=best,
-    )
+def _pooled(problem: Problem, todo: deque[Job], stop: Stop, pool: Pool) -> Finished:
+    running: dict[Future[list[ReachPolytope]], Job] = {}
+    while running or (todo and not stop()):
+        try:
+            slots = pool.slots() if todo else 0
+            # With a time limit no job may queue, since its share starts when it does.
+            ahead = slots * (2 if math.isinf(stop.remaining) else 1)
+            while todo and len(running) < ahead and not stop():
+                seconds = 0.9 * stop.remaining / math.ceil(len(todo) / slots)
+                running[pool.executor.submit(run_job, problem, todo[0], seconds)] = todo[0]
+                todo.popleft()
+            ended = wait(running, 0.2, FIRST_COMPLETED).done
+            results = [(running.pop(future), future.result()) for future in ended]
+        except SreachError:
+            raise
+        except Exception as cause:  # each executor has its own types
+            raise SreachError(
+                f"a worker failed: {' '.join(repr(cause).split())[:300]}. Workers need this "
+                "release of sreach_ros, and a script must call precompute under "
+                '`if __name__ == "__main__":`'
+            ) from cause
+        yield from results
+        if stop() and pool.hurry:
+            pool.hurry()
+        elif stop():
+            todo.extend(running.values())
+            for future in running:
+                future.cancel()
+            return

@@ -1,11 +1,22 @@
 """Which boundary points to ask for: the paper's rays, or adaptive support points."""
 
+import math
+
 import numpy as np
 
 from sreach_ros.model.settings import Settings
 from sreach_ros.numerics import Array
+from sreach_ros.offline.refinement import open_facets, unlike
 from sreach_ros.offline.region import Region
 from sreach_ros.sets.geometry import Frame, hull, hull_is_cheap
+
+
+def most_vertices(settings: Settings, free: int) -> int:
+    """How many vertices a set with this many free states can get."""
+    if settings.rays is None:
+        return settings.vertices or (2 if free < 2 else 32 if free == 2 else max(256, 2 * free))
+    rays = settings.rays if isinstance(settings.rays, int) else len(settings.rays)
+    return min(settings.vertices or 2 * rays, rays * (2 if settings.anchor == "both" else 1))
 
 
 def ray_points(region: Region, settings: Settings) -> tuple[Array, str]:
@@ -41,7 +52,7 @@ def support_points(
     before: its facets give many good directions at once, which saves rounds of refinement.
     """
     free = region.space.free
-    most = settings.vertices or (32 if free <= 2 else max(256, 2 * free))
+    most = most_vertices(settings, free)
     unshape = region.unshape
     axes = np.vstack([unshape, -unshape])
     if like is not None and free > 1 and settings.tolerance is None:
@@ -51,17 +62,17 @@ def support_points(
     if free == 1:
         return points, 0.0 if len(points) == 2 and not region.stop.fired else None
     generator = np.random.default_rng(settings.seed)
-    gap = None
+    gap, fruitful = None, 1.0  # the share of directions that last gave a new vertex
+    kept = _distinct(points, region)
     for _ in range(60):
-        kept = _distinct(points, region)
         room = most - len(kept)
-        ranked = _open_facets(points[:, :free], directions) if hull_is_cheap(free, most) else None
+        ranked = open_facets(points[:, :free], directions) if hull_is_cheap(free, most) else None
         if ranked is not None:
             normals, gaps = ranked
             gap = float(gaps.max())
             normals = normals[gaps > max(settings.tolerance or 0.0, 2e-5)]
-            count = min(room, max(2 * free, len(kept) // 2))
-            fresh = _unlike(normals, points[kept, :free], count)
+            count = math.ceil(min(1.1 * room, max(2 * free, len(kept) // 2)) / fruitful)
+            fresh = unlike(normals, points[kept, :free], count)
         else:
             count = min(room, max(2 * free, len(kept)), 4 * most - len(points))
             fresh = generator.standard_normal((max(count, 0), free)).dot(unshape)
@@ -76,7 +87,11 @@ def support_points(
             np.vstack([points, found]),
             np.vstack([directions, fresh[: len(found)]]),
         )
-    return points[_distinct(points, region)], None if region.stop.fired else gap
+        before, kept = len(kept), _distinct(points, region)
+        fruitful = min(max((len(kept) - before) / len(found), 0.25), 1.0)
+        if len(kept) > most:
+            points, directions, kept = points[: kept[most]], directions[: kept[most]], kept[:most]
+    return points[kept], None if region.stop.fired else gap
 
 
 def _ray_directions(region: Region, settings: Settings) -> Array:
@@ -139,46 +154,11 @@ def _spread_out(states: Array, most: int) -> Array:
     return np.unique(chosen)
 
 
-def _open_facets(states: Array, directions: Array) -> tuple[Array, Array] | None:
-    """The inner hull's normals, the most promising first, and their gaps to the outer bound."""
-    frame = Frame.around(states)
-    if frame.dimension < states.shape[1] or (inner := hull(frame.local(states))) is None:
-        return None
-    local = inner.points
-    outward = directions.dot(frame.axes.T)
-    heights = outward.dot(local.T).max(axis=1)
-    polar = hull(outward / heights[:, None])
-    if polar is None or polar.equations[:, -1].max() > -1e-9:
-        return None
-    corners = polar.equations[:, :-1] / -polar.equations[:, -1:]
-    normals = inner.equations[:, :-1]
-    blocks = np.array_split(normals, 1 + len(normals) * len(corners) // 2_000_000)
-    outer = np.concatenate([block.dot(corners.T).max(axis=1) for block in blocks])
-    opposite = np.concatenate([block.dot(local.T).min(axis=1) for block in blocks])
-    gaps = np.maximum(outer + inner.equations[:, -1], 0.0)
-    areas = np.abs(np.linalg.det(local[inner.simplices]) / inner.equations[:, -1])
-    order = np.argsort(-gaps * areas, kind="stable")
-    return normals[order].dot(frame.inverse.T), (gaps / (outer - opposite))[order]
-
-
 def _gain(states: Array, found: Array, directions: Array) -> float:
     """How far new support points reach beyond earlier ones, as a share of the width."""
     along, reach = directions.dot(states.T), np.einsum("ij,ij->i", directions, found)
     beyond = np.maximum(reach - along.max(axis=1), 0.0)
     return float((beyond / np.maximum(reach - along.min(axis=1), 1e-300)).max())
-
-
-def _unlike(normals: Array, states: Array, count: int) -> Array:
-    """The first normals, passing over those so like an earlier one that they would meet it."""
-    normals = normals[: 4 * max(count, 0)]
-    local = normals.dot((states - states.mean(axis=0)).T)
-    local /= np.linalg.norm(local, axis=1, keepdims=True)
-    spacing = len(states) ** (-1 / (states.shape[1] - 1)) * (0.02 if states.shape[1] == 2 else 0.5)
-    chosen: list[int] = []
-    for index in range(len(normals)):
-        if len(chosen) < count and not (local[chosen].dot(local[index]) > np.cos(spacing)).any():
-            chosen.append(index)
-    return normals[chosen]
 
 
 def _widening(states: Array, directions: Array) -> Array:

@@ -1,5 +1,7 @@
 """The blend of the vertex controllers at one step."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sreach_ros.bounds.rows import Rows
@@ -7,6 +9,8 @@ from sreach_ros.numerics import Array
 from sreach_ros.online.weights import weight_finder
 from sreach_ros.sets.polytope import ReachPolytope
 from sreach_ros.sets.rules import Rule
+
+_LOOKUPS = 8192  # states whose weights are found together
 
 
 class Blend:
@@ -51,3 +55,19 @@ class Blend:
         if concave > 1 - risk:
             return point, concave, self._any_sampled and bool(self._sampled.take(used).any())
         return point, 1 - risk, False
+
+    def many(self, states: Array) -> Iterator[tuple[slice, Array, Array]]:
+        """The points and bounds for states (count, n), a slice of them at a time."""
+        for first in range(0, len(states), _LOOKUPS):
+            every_used, every_weight = self._weights.many(states[first : first + _LOOKUPS])
+            for part in self._rows.slices(len(every_used)):
+                used, weights = every_used[part], every_weight[part]
+                place = slice(first + part.start, first + part.stop)
+                blended = (weights[:, None] @ self._points.take(used, axis=0))[:, 0]
+                points = np.minimum(np.maximum(blended, self._lower), self._upper)
+                points[:, : self._n] = states[place]
+                risks, hold = self._rows.certify_many(points)
+                heights = np.einsum("ij,ij->i", weights, self.heights.take(used))
+                lost = np.abs(points - blended).dot(self._sensitivity) + self._rounding
+                concave = self._rule.probability(heights) - lost
+                yield place, points, np.where(hold, np.fmax(concave, 1 - risks), 0.0)

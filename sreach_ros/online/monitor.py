@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sreach_ros.bounds.rows import Rows, build_rows
 from sreach_ros.errors import SreachError
 from sreach_ros.numerics import Array, covariance_fault
 from sreach_ros.online.blend import Blend
+from sreach_ros.online.bulk import Verdicts, widest_plans
 from sreach_ros.online.projection import closest_plan
 from sreach_ros.online.surroundings import margin, nearest_state
 from sreach_ros.online.verdict import Verdict, refusal
@@ -59,6 +61,51 @@ class Monitor:
         give "not certified" with the reason, never an exception.
         """
         return self._judge(state, risk, step, covariance, committed, self.deadline)
+
+    def query_many(self, states: Any, risk: float, step: int = 0) -> Verdicts:
+        """`query` for states (count, n), in far less time than a loop.
+
+        Beyond the blend, a plan is the one that meets the risk by the widest margin rather than
+        the safest, so its probability can be a little lower. A state with NaN is not certified;
+        an array of the wrong shape, or a bad risk or step, raises `SreachError`.
+        """
+        try:
+            states = np.array(states, dtype=float)
+            states = states.reshape(-1, self._n) if self._n == 1 or not states.size else states
+        except (TypeError, ValueError, OverflowError):
+            states = np.zeros(0)
+        if states.ndim != 2 or states.shape[1] != self._n:
+            raise SreachError(f"states: expected an array of numbers (count, {self._n})")
+        probe = self._judge(np.zeros(self._n), risk, step, None, None, 0.0)
+        if probe.code.startswith("bad_"):
+            raise SreachError(probe.reason)
+        (rows, blend), risk = self._steps.get(step) or self._prepare(step), float(risk)
+        plans = np.full((len(states), rows.matrix.shape[1] - self._n), np.nan)
+        bounds, level = np.zeros(len(states)), 1 - risk if risk >= LEAST_RISK else np.inf
+
+        def take(which: Array, points: Array, found: Array) -> None:
+            better = found > bounds[which]
+            plans[which[better]], bounds[which[better]] = points[better, self._n :], found[better]
+
+        states[~(np.abs(states) < 1e100 / self._n)] = np.nan
+        todo = np.flatnonzero(
+            rows.problem.tube[step].contains(states) & ~np.isnan(states.sum(axis=1))
+        )
+        for part, points, found in blend.many(states[todo]) if blend else ():
+            take(todo[part], points, found)
+        todo = todo[bounds[todo] < level]
+        if self.deadline > 0 and len(todo):
+            points, settled = widest_plans(rows, states[todo], risk, self.deadline)
+            for part in rows.slices(len(todo)):
+                take(todo[part], points[part], 1 - rows.risk(points[part]))
+            todo = todo[~settled & (bounds[todo] < level)]
+        for index in todo:
+            verdict = self.query(states[index], risk, step)
+            if verdict.inputs is not None:
+                plans[index], bounds[index] = verdict.inputs.ravel(), verdict.probability
+        plans[bounds < level] = np.nan
+        shape = (len(states), self._horizon - rows.step, self._m)
+        return Verdicts(bounds >= level, bounds, plans.reshape(shape))
 
     def closest(
         self,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sreach_ros.numerics import Array
-from sreach_ros.sets.geometry import Frame, hull, hull_is_cheap
+from sreach_ros.sets.geometry import Fan, Frame, hull, hull_is_cheap, renumbered
 
 _INSIDE = -1e-9
 _WALL = 1e-7  # a facet this close to vertical covers nothing, and rounding decides its height
@@ -31,11 +31,11 @@ def weight_finder(vertices: Array, heights: Array) -> "FacetLookup | WeightProgr
         lifted = hull(np.vstack([np.column_stack([local, domed]), below]))
         if lifted is not None:
             on_top = (lifted.equations[:, -2] > _WALL) & (lifted.simplices < len(local)).all(axis=1)
-            simplices = lifted.simplices[on_top]
-            edges = local[simplices[:, 1:]] - local[simplices[:, :1]]
-            simplices = simplices[np.abs(np.linalg.det(edges)) > 1e-13]
-            if len(simplices):
-                return FacetLookup(frame, local, domed, simplices)
+            corners = local[lifted.simplices[on_top]]
+            on_top[on_top] = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) > 1e-13
+            if on_top.any():
+                neighbours = renumbered(lifted.neighbors, on_top)
+                return FacetLookup(frame, local, domed, lifted.simplices[on_top], neighbours)
     return WeightProgram(frame, local, heights)
 
 
@@ -48,11 +48,17 @@ class OnePoint:
     def __call__(self, state: Array) -> tuple[Array, Array]:
         return self._best, np.ones(1)
 
+    def many(self, states: Array) -> tuple[Array, Array]:
+        """The vertices (count, used) and weights for each of some states."""
+        return self._best.repeat(len(states))[:, None], np.ones((len(states), 1))
+
 
 class FacetLookup:
     """The upper facets of the lifted hull: the lowest plane over a state holds its simplex."""
 
-    def __init__(self, frame: Frame, local: Array, heights: Array, simplices: Array) -> None:
+    def __init__(
+        self, frame: Frame, local: Array, heights: Array, simplices: Array, neighbours: Array
+    ) -> None:
         self._centre, self._simplices = frame.centre, simplices
         self._heights = heights[simplices]
         corners = np.column_stack([local, np.ones(len(local))])[simplices]
@@ -61,6 +67,8 @@ class FacetLookup:
         self._constant = np.ascontiguousarray(barycentric[:, :, -1])
         self._slopes = np.ascontiguousarray(np.einsum("fv,fvn->nf", self._heights, self._linear))
         self._levels = np.einsum("fv,fv->f", self._heights, self._constant)
+        planes = np.column_stack([self._slopes.T, self._levels])
+        self._fan = Fan(np.dstack([self._linear, self._constant]), neighbours, -planes)
 
     def __call__(self, state: Array) -> tuple[Array, Array]:
         shift = state - self._centre
@@ -77,6 +85,15 @@ class FacetLookup:
         if least < 0:
             weights = np.maximum(weights, 0.0)
         return self._simplices[facet], weights / sum(weights.tolist())
+
+    def many(self, states: Array) -> tuple[Array, Array]:
+        """The vertices (count, used) and weights for each of some states."""
+        shifts = np.column_stack([states - self._centre, np.ones(len(states))])
+        facets, weights = self._fan.locate(shifts)
+        weights = np.maximum(weights, 0.0)
+        return self._simplices.take(facets, axis=0), weights / weights.dot(
+            np.ones((weights.shape[1], 1))
+        )
 
 
 class WeightProgram:
@@ -114,6 +131,15 @@ class WeightProgram:
         shares = np.linalg.lstsq(equations * weights, miss, rcond=None)[0]
         weights = np.maximum(weights * (1 + shares), 1e-300)
         return used, weights / weights.sum()
+
+    def many(self, states: Array) -> tuple[Array, Array]:
+        """The vertices (count, used) and weights for each of some states."""
+        weights = np.zeros((len(states), self._count))
+        for row, state in zip(weights, states, strict=True):
+            used, found = self(state)
+            row[used] = found
+        used = np.argsort(-weights, axis=1)[:, : np.count_nonzero(weights, axis=1).max()]
+        return used, np.take_along_axis(weights, used, axis=1)
 
 
 def weight_solver(quadratic: Any, linear: Array, rows: Any, lower: Array, upper: Array) -> Any:

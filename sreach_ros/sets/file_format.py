@@ -29,24 +29,26 @@ def checksum(document: dict[str, Any]) -> str:
 
 def encode(problem: Problem, polytopes: tuple[ReachPolytope, ...]) -> str:
     """The file's text."""
-    entries = [
-        {
-            "level": polytope.level,
-            "step": polytope.step,
-            "complete": polytope.complete,
-            "note": polytope.note,
-            "gap": polytope.gap,
-            "best_probability": polytope.best_probability,
-            "certificate": polytope.certificate,
-            "draws": polytope.draws.tolist(),
-            "vertices": polytope.vertices.tolist(),
-            "inputs": polytope.inputs.tolist(),
-            "probabilities": polytope.probabilities.tolist(),
-        }
-        for polytope in polytopes
-    ]
+    entries = [write_entry(polytope) for polytope in polytopes]
     body = {"format": FORMAT, "version": VERSION, "problem": problem.to_mapping(), "sets": entries}
     return json.dumps({**body, "checksum": checksum(body)}, allow_nan=False) + "\n"
+
+
+def write_entry(polytope: ReachPolytope) -> dict[str, Any]:
+    """One set, as the file holds it."""
+    return {
+        "level": polytope.level,
+        "step": polytope.step,
+        "complete": polytope.complete,
+        "note": polytope.note,
+        "gap": polytope.gap,
+        "best_probability": polytope.best_probability,
+        "certificate": polytope.certificate,
+        "draws": polytope.draws.tolist(),
+        "vertices": polytope.vertices.tolist(),
+        "inputs": polytope.inputs.tolist(),
+        "probabilities": polytope.probabilities.tolist(),
+    }
 
 
 def decode(text: str, name: str) -> Contents:
@@ -81,11 +83,12 @@ def _contents(document: dict[str, Any]) -> Contents:
     entries, polytopes = iter(document["sets"]), []
     for step in steps:
         rows = build_rows(problem, step)
-        polytopes += [_polytope(next(entries), rows) for _ in problem.settings.levels]
+        polytopes += [read_entry(next(entries), rows) for _ in problem.settings.levels]
     return problem, tuple(polytopes)
 
 
-def _polytope(entry: dict[str, Any], rows: Rows) -> ReachPolytope:
+def read_entry(entry: dict[str, Any], rows: Rows) -> ReachPolytope:
+    """One set, with every vertex's certificate checked."""
     problem, count = rows.problem, len(entry["probabilities"])
     plan_shape = (count, problem.horizon - rows.step, problem.input_size)
     polytope = ReachPolytope(

@@ -8,6 +8,8 @@ import numpy as np
 from sreach_ros.numerics import ROUNDING, Array
 
 _MOST_HULL_POINTS = {1: 10**6, 2: 10**6, 3: 20_000, 4: 6_000, 5: 200}
+_BLOCK = 100_000  # products that are held at once
+_STARTS, _LONGEST_WALK = 200, 60
 
 
 @dataclass(frozen=True)
@@ -83,3 +85,50 @@ def volume(points: Array) -> float | None:
         return stretch * float(np.ptp(local))
     outline = hull(local) if hull_is_cheap(frame.dimension, len(points)) else None
     return None if outline is None else stretch * float(outline.volume)
+
+
+class Fan:
+    """Simplicial cones that share their faces, and a quick way to the cone that holds a vector.
+
+    `maps` (cones, d, d) give a vector's weights on each cone's edges, and `neighbours` (cones, d)
+    the cone opposite each edge, or -1. The right cone has the highest of the linear `scores`.
+    """
+
+    def __init__(self, maps: Array, neighbours: Array, scores: Array) -> None:
+        self._maps, self._neighbours, self._scores = maps, neighbours, scores
+        self._starts = np.arange(0, len(maps), max(1, len(maps) // _STARTS))
+        self._first_scores = np.ascontiguousarray(scores[self._starts].T)
+
+    def locate(self, vectors: Array) -> tuple[Array, Array]:
+        """The cone of each vector (count, d), by walking from a near one, and its weights there."""
+        cones = self._starts[best_columns(vectors, self._first_scores)]
+        weights, walking, lost = np.empty(vectors.shape), np.arange(len(vectors)), []
+        for _ in range(_LONGEST_WALK):
+            here = cones.take(walking)
+            weights[walking] = found = self._weights(here, vectors.take(walking, axis=0))
+            worst = found.argmin(axis=1)
+            outside = found[np.arange(len(found)), worst] < -1e-9
+            walking, beyond = walking[outside], self._neighbours[here[outside], worst[outside]]
+            lost.append(walking[beyond < 0])
+            cones[walking], walking = beyond, walking[beyond >= 0]
+            if len(walking) * len(self._maps) < _BLOCK // 4:
+                break
+        rest = np.concatenate([*lost, walking])
+        cones[rest] = best_columns(vectors[rest], self._scores.T)
+        weights[rest] = self._weights(cones[rest], vectors[rest])
+        return cones, weights
+
+    def _weights(self, cones: Array, vectors: Array) -> Array:
+        return np.einsum("ijk,ik->ij", self._maps.take(cones, axis=0), vectors)
+
+
+def best_columns(vectors: Array, columns: Array) -> Array:
+    """For each vector, the column with which its product is largest, in bounded memory."""
+    size = 1 + _BLOCK // columns.shape[1]
+    parts = (vectors[i : i + size].dot(columns) for i in range(0, max(len(vectors), 1), size))
+    return np.concatenate([part.argmax(axis=1) for part in parts])
+
+
+def renumbered(neighbours: Array, kept: Array) -> Array:
+    """The neighbours among the facets that a mask keeps; -1 for the others."""
+    return np.where(kept, np.cumsum(kept) - 1, -1)[neighbours[kept]]

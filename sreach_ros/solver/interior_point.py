@@ -37,8 +37,9 @@ class InteriorPoint:
         self._noisy, self._objective, self._weights = batch.noisy, batch.objective, batch.weights
         self._tails, self._quadratic = batch.tails, batch.quadratic
         self.y = batch.start + np.zeros(batch.objective.shape)
-        self._row_slack = np.concatenate([batch.offset, [0.0]]) - self._system.apply(self.y)
-        self._floor = np.zeros(len(batch.offset) + 1)
+        self._row_slack = -self._system.apply(self.y)
+        self._row_slack[:, :-1] += batch.offset
+        self._floor = np.zeros(len(batch.matrix) + 1)
         self.set_risk(batch.risk)
         least = 0.1 if self._true_slack[:, :-1].min(initial=1.0) <= 1e-6 else 1e-6
         slack = np.maximum(self._true_slack, least)

@@ -20,7 +20,7 @@ class Batch:
     """
 
     matrix: Array  # (rows, size)
-    offset: Array  # (rows,)
+    offset: Array  # (rows,); the fast solver also takes one for each program, as of `start`
     noisy: int
     risk: float
     objective: Array  # (programs, size), or size + 1 with a lead

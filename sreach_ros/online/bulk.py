@@ -1,0 +1,58 @@
+"""Verdicts on many states at once."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sreach_ros.bounds.deviation import TUBE
+from sreach_ros.bounds.rows import Rows
+from sreach_ros.numerics import Array
+from sreach_ros.solver import interior_point
+from sreach_ros.solver.space import build_space
+from sreach_ros.stop import Stop
+
+_BATCH_ENTRIES = 200_000
+_CLEAR = 2e-3  # standard deviations by which a state must miss for the batch to refuse it
+
+
+@dataclass(frozen=True, eq=False)
+class Verdicts:
+    """For each state, what a `Verdict` says first."""
+
+    certified: Array  # (count,)
+    probability: Array  # (count,): the plan's guarantee or, for a refusal, the best bound found
+    inputs: Array  # (count, N - step, m); NaN where the state is not certified
+
+    def __len__(self) -> int:
+        return len(self.certified)
+
+
+def widest_plans(rows: Rows, states: Array, risk: float, deadline: float) -> tuple[Array, Array]:
+    """For states in the tube, the points that meet a risk by the most, or miss it by the least.
+
+    Also says for which of them a solve of their own could not do better.
+    """
+    n, size = states.shape[1], rows.matrix.shape[1]
+    points = np.hstack([states, np.full((len(states), size - n), np.nan)])
+    settled = np.zeros(len(states), dtype=bool)
+    steps, kinds, _ = rows.labels[rows.noisy :].T
+    space = build_space(rows, states[0], prune=False)
+    varying = ((kinds == TUBE) & (steps > rows.step)).any()  # hard rows that move with the state
+    if varying or not space.feasible or not space.noisy:
+        return points, settled
+    width = space.matrix.shape[1] + 1
+    lead = (np.arange(len(space.offset)) < space.noisy).astype(float)
+    shared = space.batch(risk, np.eye(1, width), np.zeros(width), lead[None])
+    moves = rows.matrix[space.kept, :n] / space.unit[:, None]
+    floor = space.tails.floor(risk / (2 * space.noisy))
+    count = max(2, _BATCH_ENTRIES // shared.entries)
+    for part in np.array_split(np.arange(len(states)), -(-len(states) // count)):
+        offsets = space.offset - (states[part] - states[0]).dot(moves.T)
+        start = np.zeros((len(part), width))
+        margins = (offsets[:, : space.noisy] - floor).min(axis=1) - 0.02
+        start[:, 0] = margins - 0.2 * np.abs(margins)
+        batch = replace(shared.part(np.zeros(len(part), dtype=int)), offset=offsets, start=start)
+        y, stalled = interior_point.solve(batch, Stop(deadline * len(part)))
+        points[part, n:] = space.points(y[:, 1:])[:, n:]
+        settled[part] = ~stalled & (y[:, 0] < -_CLEAR)
+    return points, settled
