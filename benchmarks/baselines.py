@@ -1,4 +1,4 @@
-"""The same work done through CVXPY."""
+"""The same work done through CVXPY and SciPy."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,9 +6,11 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 from scipy.special import ndtri
+from scipy.stats import multivariate_normal
 
 import sreach_ros as sr
 from sreach_ros.bounds.rows import build_rows
+from sreach_ros.model.plan import Plan
 from sreach_ros.numerics import Array
 from sreach_ros.offline.algorithm import compute_sets
 from sreach_ros.offline.jobs import plan_jobs
@@ -76,3 +78,23 @@ def point_lp(problem: sr.Problem, risk: float, solver: str) -> Callable[[Array],
         return space.points(np.array(y.value))[n:]
 
     return query
+
+
+def normal_cdf(
+    problem: sr.Problem, state: Array, plan: Array, error: float
+) -> Callable[[int], float]:
+    """A plan's probability from SciPy's integrator asked for this error, for a tube of boxes."""
+    n, horizon = problem.state_size, problem.horizon
+    effects, rows = np.zeros((n, horizon * n)), []
+    for step in range(horizon):
+        effects = problem.A[step] @ effects
+        effects[:, step * n : (step + 1) * n] = problem.F[step] @ problem.noise[step].factor
+        rows.append(effects)
+    mean, stacked = Plan(problem, state, plan).mean_path[1:].ravel(), np.vstack(rows)
+    lower, upper = np.hstack([part.stated_bounds for part in problem.tube[1:]])
+
+    def probability(seed: int) -> float:
+        normal = multivariate_normal(mean, stacked @ stacked.T, seed=seed, abseps=error)
+        return float(normal.cdf(upper, lower_limit=lower))
+
+    return probability

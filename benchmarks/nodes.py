@@ -91,6 +91,36 @@ def round_trips() -> tuple[list[float], list[float]]:
     return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
 
 
+def first_verdicts(sets_file: str, count: int) -> list[float]:
+    """The seconds from starting a monitor until it certifies a state that is sent every 5 ms."""
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    rclpy.init()
+    taken = []
+    try:
+        for index in range(count):
+            namespace = f"/bench_start_{os.getpid()}_{index}"
+            node, heard = rclpy.create_node("probe", namespace=namespace), list[Bool]()
+            states, executor = (
+                node.create_publisher(Float64MultiArray, "state", 1),
+                SingleThreadedExecutor(),
+            )
+            node.create_subscription(Bool, "safe", heard.append, 10)
+            executor.add_node(node)
+            options = ["--ros-args", "-r", f"__ns:={namespace}", "-p", f"sets_file:={sets_file}"]
+            command = [sys.executable, "-m", "sreach_ros.nodes", "monitor", *options]
+            start = time.perf_counter()
+            with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+                while not any(message.data for message in heard) and process.poll() is None:
+                    states.publish(STATE)
+                    executor.spin_once(timeout_sec=0.005)
+                taken.append(time.perf_counter() - start)
+                process.terminate()
+            node.destroy_node()
+    finally:
+        rclpy.shutdown()
+    return taken
+
+
 def stream(seconds: int, rate: int) -> tuple[int, int, int, float, float]:
     """States sent, answered and dropped, and the memory a tenth of the way in and at the end."""
     reported: dict[str, str] = {}

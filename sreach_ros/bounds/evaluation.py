@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sreach_ros.bounds.rows import build_rows
-from sreach_ros.bounds.sampling import count_breaks, sample_risk
+from sreach_ros.bounds.sampling import count_breaks, sample_plan
 from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.settings import read_probability
@@ -62,10 +62,7 @@ def evaluate(
     if rows.tails.peak is None:  # the joint law of the measurement errors is unknown
         return Evaluation(1 - boole, 1 - boole, 1.0, confidence, 1 - boole, rows.explain(point))
     slack = rows.safe_slack(point)[: rows.noisy]
-    if rows.is_normal:
-        sampled = sample_risk(rows, slack[None], *draws)
-    else:
-        sampled = count_breaks(rows, slack, *draws)
+    sampled = (sample_plan if rows.is_normal else count_breaks)(rows, slack, *draws)
     risk, margin = float(sampled.estimate[0]), float(sampled.margin((1 - confidence) / 2)[0])
     least = max(risk - margin - float(sampled.rest[0]), 0.0)
     risk, most = min(risk, boole), min(risk + margin, boole)

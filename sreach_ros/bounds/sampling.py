@@ -21,6 +21,7 @@ from sreach_ros.model.distributions import FAMILIES
 from sreach_ros.numerics import Array
 
 _CHUNK = 4096
+_SHARED = 4
 _PLAIN_ABOVE = 1.5
 _IGNORED_SHARE = 1e-4  # rows that make up this much of Boole's sum are added, not sampled
 
@@ -59,27 +60,78 @@ def sample_risk(rows: Rows, slacks: Array, samples: int, seed: Sequence[int]) ->
     noise, places = rows.noise[union], [np.searchsorted(union, used) for used in active]
     correlation = noise.dot(noise.T)
     generator, sums = np.random.RandomState(list(seed)), np.zeros((len(slacks), 2))
-    chunks = -(-samples // _CHUNK)
+    chunks, values = -(-samples // _CHUNK), np.empty((len(union), _CHUNK))
+    scorer = _Scorer(max(map(len, active)))
     for _ in range(chunks):
-        values = noise.dot(generator.standard_normal((noise.shape[1], _CHUNK)))
+        np.dot(noise, generator.standard_normal((noise.shape[1], _CHUNK)), out=values)
         pick, depth = np.sort(generator.random_sample(_CHUNK)), 1 - generator.random_sample(_CHUNK)
         for index, (used, place) in enumerate(zip(active, places, strict=True)):
-            limit, drawn = slacks[index, used, None], values[place]
-            if totals[index] > _PLAIN_ABOVE:
-                scores = (drawn > limit).any(axis=0).astype(float)
-            elif totals[index] > 0:
-                tail, columns = tails[index, used], np.arange(_CHUNK)
-                row = np.searchsorted(np.cumsum(tail)[:-1], pick * totals[index])
-                push = -ndtri(np.clip(depth * tail[row], 1e-320, 1 - 2e-16)) - drawn[row, columns]
-                counts = np.bincount(row, minlength=len(used))
-                drawn += np.repeat(correlation[np.ix_(place, place)], counts, axis=1) * push
-                broken = drawn > limit
-                broken[row, columns] = True
-                scores = 1 / broken.sum(axis=0, dtype=np.int32)
-            else:
-                continue
-            sums[index] += scores.sum(), scores.dot(scores)
-    count = chunks * _CHUNK
+            if totals[index] > 0:
+                drawn = values.take(place, axis=0, out=scorer.drawn[: len(used)], mode="clip")
+                among = correlation[np.ix_(place, place)]
+                scores = scorer(drawn, slacks[index, used], tails[index, used], among, pick, depth)
+                sums[index] += scores.sum(), scores.dot(scores)
+    return _summed(sums, chunks * _CHUNK, totals, tails)
+
+
+def sample_plan(rows: Rows, slack: Array, samples: int, seed: Sequence[int]) -> SampledRisk:
+    """`sample_risk` for one set of slacks, in less time, from draws that may change by release.
+
+    Each sample is the mean of several scores that share a normal draw, the costly part.
+    """
+    tails = ndtr(-slack)
+    used = _rows_that_matter(tails)
+    correlation, total = rows.noise[used].dot(rows.noise[used].T), tails[used].sum()
+    root = np.linalg.qr(rows.noise[used].T)[1].T if len(used) else correlation
+    generator, scorer = np.random.default_rng(list(seed)), _Scorer(len(used))
+    chunks, sums = -(-samples // _CHUNK), np.zeros((1, 2))
+    for _ in range(chunks if total > 0 else 0):
+        values, scores = (
+            root.dot(generator.standard_normal((root.shape[1], _CHUNK))),
+            np.zeros(_CHUNK),
+        )
+        pick = np.sort(generator.random(_CHUNK))
+        for turn in range(_SHARED):
+            depth = 1 - generator.random(_CHUNK)
+            np.multiply(values, (-1) ** turn, out=scorer.drawn)
+            picks = (pick + turn) / _SHARED  # one from each part of the rows
+            scores += scorer(scorer.drawn, slack[used], tails[used], correlation, picks, depth)
+        sums += scores.sum() / _SHARED, scores.dot(scores) / _SHARED**2
+    return _summed(sums, chunks * _CHUNK, np.array([total]), tails[None])
+
+
+class _Scorer:
+    """Scores a chunk of draws. It keeps its large arrays, which are slow to allocate anew."""
+
+    def __init__(self, rows: int) -> None:
+        self.drawn, self._pushed = np.empty((2, rows, _CHUNK))
+        self._broken, self._columns = np.empty((rows, _CHUNK), dtype=bool), np.arange(_CHUNK)
+
+    def __call__(
+        self,
+        drawn: Array,
+        slack: Array,
+        tails: Array,
+        correlation: Array,
+        pick: Array,
+        depth: Array,
+    ) -> Array:
+        """`drawn` (rows, chunk) is overwritten. `pick` chooses a row, and `depth` how it breaks."""
+        pushed, broken, total = self._pushed[: len(slack)], self._broken[: len(slack)], tails.sum()
+        if total > _PLAIN_ABOVE:
+            return np.greater(drawn, slack[:, None], out=broken).any(axis=0).astype(float)
+        row = np.searchsorted(np.cumsum(tails)[:-1], pick * total)
+        push = -ndtri(np.clip(depth * tails[row], 1e-320, 1 - 2e-16)) - drawn[row, self._columns]
+        correlation.take(row, axis=1, out=pushed, mode="clip")
+        pushed *= push
+        drawn += pushed
+        np.greater(drawn, slack[:, None], out=broken)
+        broken[row, self._columns] = True
+        return 1 / broken.sum(axis=0, dtype=np.int32)
+
+
+def _summed(sums: Array, count: int, totals: Array, tails: Array) -> SampledRisk:
+    """From each point's sum of scores and of their squares, and its sampled rows' Boole sum."""
     mean = sums[:, 0] / count
     variance = np.maximum(sums[:, 1] - count * mean**2, 0.0) / (count - 1)
     rest = np.maximum(tails.sum(axis=1) - totals, 0.0)
@@ -118,8 +170,10 @@ def face_weights(rows: Rows, slacks: Array, samples: int, seed: Sequence[int]) -
         used = _rows_that_matter(ndtr(-slack))
         room = (slack[used, None] - values[used]).astype(np.float32)
         correlation = rows.noise[used].dot(rows.noise[used].T).astype(np.float32)
+        eased, moved, holds = room + np.float32(1e-5), np.empty_like(room), room > 0
         for place, row in enumerate(used):
-            holds = room + np.float32(1e-5) >= correlation[place][:, None] * room[place]
+            np.multiply(correlation[place][:, None], room[place], out=moved)
+            np.greater_equal(eased, moved, out=holds)
             weight[row] = np.count_nonzero(holds.all(axis=0)) / samples
     return weights
 

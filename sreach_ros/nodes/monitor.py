@@ -20,7 +20,6 @@ from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.settings import read_probability
 from sreach_ros.nodes.commanding import Commanding
 from sreach_ros.nodes.common import LATCHED, NEWEST, Diagnostics, declare, message_type
-from sreach_ros.nodes.markers import Markers
 from sreach_ros.nodes.monitor_parameters import PARAMETERS, MonitorParameters
 from sreach_ros.nodes.outputs import gain_message, path_message, plan_message
 from sreach_ros.online.policy import Decision
@@ -50,7 +49,7 @@ class MonitorNode(LifecycleNode):
         self._answered = self._dropped = self._sequence = 0
         self._loader = ThreadPoolExecutor(1)
         self._loading: list[Future[Monitor]] = []
-        self._drawing: Markers | None = None
+        self._drawing: Any = None
         self._plan = self.create_publisher(JointTrajectory, "plan", 10)
         self._mean_path = self.create_publisher(JointTrajectory, "mean_path", 10)
         self._gain = self.create_publisher(Float64MultiArray, "gain", 10)
@@ -228,6 +227,8 @@ class MonitorNode(LifecycleNode):
             monitor, given, latest = self._watch.monitor, self._given, self._latest
             if monitor and self._markers.get_subscription_count():
                 if self._drawing is None or self._drawing.sets is not monitor.sets:
+                    from sreach_ros.nodes.markers import Markers  # only if someone listens
+
                     frame = given.states.frame_id or "map"
                     self._drawing = Markers(monitor.sets, given.marker_states, frame)
                 level, plan = 1 - self._watch.risk, latest.verdict.inputs

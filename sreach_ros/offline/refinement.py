@@ -52,7 +52,9 @@ def unlike(normals: Array, states: Array, count: int) -> Array:
     """The first normals, passing over those so like an earlier one that they would meet it."""
     from scipy.spatial import cKDTree
 
-    normals, (size, dimension) = normals[: 4 * max(count, 0)], states.shape
+    if count <= 0:
+        return normals[:0]
+    normals, (size, dimension) = normals[: 4 * count + 2 * len(states)], states.shape
     local = normals.dot(np.linalg.qr(states - states.mean(axis=0))[1].T)
     local /= np.linalg.norm(local, axis=1, keepdims=True)
     spacing = size ** (-1 / (dimension - 1)) * (0.02 if dimension == 2 else 0.5)

@@ -234,3 +234,11 @@ def test_the_precompute_node_reports_and_the_monitor_outlives_it(graph):
     precompute.wait(30)
     safe.clear()
     graph.wait(lambda: sum(message.data for message in safe) > 5)
+
+
+def test_the_precompute_node_with_workers(graph, stored, tmp_path):
+    sets = graph.listen("reach_sets", String, LATCHED)
+    graph.start("precompute", problem=PROBLEM, workers=2, sets_file=tmp_path / "new.json")
+    graph.wait(lambda: sets)
+    assert sets[0].data == stored.read_text()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["new.json", "sets.json"]
