@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDER := .venv-older
 
 # With ROS sourced, use its rclpy: the ROS wheels crash when mixed with it.
 ifdef ROS_DISTRO
@@ -13,15 +14,26 @@ READY := .venv/ready-$(or $(ROS_DISTRO),wheels)
 # The matrices are small: BLAS threads only get in each other's way.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test bench
+export PYTEST_DISABLE_PLUGIN_AUTOLOAD := 1
+IN_PARALLEL := -p xdist.plugin --numprocesses auto --maxprocesses 4
+
+.PHONY: demo test test-current test-older bench
 
 demo: $(READY)
 	$(BIN)/sreach demo
 
-test: $(READY)
+test: test-current test-older
+
+test-current: $(READY)
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m mypy
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
+	$(BIN)/python -m pytest $(IN_PARALLEL) test/core
+	$(BIN)/python -m pytest test/nodes
+
+# The NumPy and SciPy of Ubuntu 24.04, without ROS, on a copy of the package installed from a wheel.
+test-older: $(OLDER)/ready
+	$(OLDER)/bin/python -m pip install --quiet --no-deps --force-reinstall .
+	env -u PYTHONPATH $(OLDER)/bin/pytest $(IN_PARALLEL) test/core
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks
@@ -30,4 +42,10 @@ $(READY): setup.py
 	$(PYTHON) -m venv --clear $(VENV_FLAGS) .venv
 	$(BIN)/python -m pip install --quiet --upgrade pip
 	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]"
+	touch $@
+
+$(OLDER)/ready: setup.py
+	$(PYTHON) -m venv --clear $(OLDER)
+	env -u PYTHONPATH $(OLDER)/bin/python -m pip install --quiet ".[test]" pytest-xdist \
+		"numpy==1.26.*" "scipy==1.11.*"
 	touch $@

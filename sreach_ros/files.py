@@ -1,7 +1,9 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
+import logging
 import os
+import re
 import secrets
 import shutil
 from pathlib import Path
@@ -17,6 +19,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {
+    0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)
+}
 
 
 def user_path(path: PathLike) -> Path:
@@ -35,23 +41,31 @@ def read_text(path: PathLike, most_bytes: int, error: type[SreachError] = Sreach
     if too_large or len(data) > most_bytes:
         raise error(f"{path}: is larger than the limit of {most_bytes // 2**20} MB")
     try:
-        text = _decode(data)
+        text = _decode(data, path)
     except UnicodeError as cause:
         raise error(f"{path}: is not a text file: {cause}") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: PathLike) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
     if 0 in data[:2]:
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every code page; only names and comments can differ.
-        return data.decode("cp1252", errors="replace")
+    # Keys and numbers are ASCII in every code page; only names and comments can differ.
+    text = data.decode("utf-8", errors="surrogateescape")
+    if not _UNDECODED.search(text):
+        return text
+    for number, line in enumerate(text.splitlines(), start=1):
+        if _UNDECODED.search(line.partition("#")[0]):
+            logging.getLogger(__name__).warning(
+                "%s:%d: is not UTF-8, so its letters are read as Windows-1252; if a name comes "
+                "out wrong, save the file as UTF-8",
+                *(path, number),
+            )
+            break
+    return text.translate(_WINDOWS_1252)
 
 
 def write_atomically(

@@ -22,10 +22,10 @@ Row = tuple[int, list[str]]  # a line number and its cells
 
 @dataclass(frozen=True)
 class Table:
-    """The header (empty if there is none) and the data rows of a CSV file."""
+    """The rows of words above the data, and the data rows, of a CSV file."""
 
     name: str
-    header: list[str]
+    titles: list[list[str]]
     rows: list[Row]
     delimiter: str
 
@@ -37,24 +37,31 @@ class Table:
                 raise SreachError(f"{self.name}:{line}: has {len(cells)} values, not {width}")
         return self._numbers(range(width))
 
-    def has(self, name: str) -> bool:
-        """Whether a column has this name, ignoring case, spaces and a unit in brackets."""
-        return _key(name) in map(_key, self.header)
-
     def columns(self, names: Sequence[str]) -> Array:
-        """The named columns, as (rows, len(names)). An empty cell is NaN."""
-        keys = [_key(title) for title in self.header]
+        """The named columns, as (rows, len(names)). An empty cell is NaN.
+
+        The header is the title row with the most of these names. Case, spaces and a unit in
+        brackets do not count.
+        """
+        # Names such as v and V are told apart only by their exact spelling.
+        key = _key if len(set(map(_key, names))) == len(names) else str.strip
+        wanted = set(map(key, names))
+        header = max(self.titles[::-1] or [[]], key=lambda row: len(wanted & set(map(key, row))))
+        keys = [key(title) for title in header]
         for name in names:
-            if keys.count(_key(name)) != 1:
-                count = "more than one" if self.has(name) else "no"
-                found = ", ".join(self.header) or "no header row"
+            if keys.count(key(name)) != 1:
+                count = "more than one" if key(name) in keys else "no"
+                found = ", ".join(header) or "no header row"
                 raise SreachError(f"{self.name}: has {count} column {name!r}; found {found}")
         for line, cells in self.rows:
             if len(cells) > len(keys):
                 raise SreachError(
                     f"{self.name}:{line}: has {len(cells)} values under {len(keys)} column names"
                 )
-        return self._numbers([keys.index(_key(name)) for name in names])
+        values = self._numbers([keys.index(key(name)) for name in names])
+        for index in np.flatnonzero(np.isnan(values).all(axis=0)).tolist():
+            raise SreachError(f"{self.name}: the column {names[index]!r} is empty")
+        return values
 
     def _numbers(self, columns: Sequence[int]) -> Array:
         picked = [[row[i] if i < len(row) else "" for i in columns] for _, row in self.rows]
@@ -97,8 +104,7 @@ def read_table(path: PathLike) -> Table:
         raise SreachError(f"{path}: has no rows of numbers")
     width = Counter(len(cells) for _, cells in rows[first:]).most_common(1)[0][0]
     titles = [cells for _, cells in rows[:first] if len(cells) >= width]
-    named = [cells for cells in titles if not cells[-1].startswith(("[", "("))]  # not units
-    return Table(str(path), named[-1] if named else [], rows[first:], delimiter)
+    return Table(str(path), titles, rows[first:], delimiter)
 
 
 def table_text(header: Sequence[str], values: Array) -> str:

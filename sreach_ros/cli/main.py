@@ -12,7 +12,7 @@ from importlib import import_module
 from sreach_ros import SreachError, __version__
 
 _COMMANDS = (
-    *("precompute", "show", "query", "evaluate", "validate"),
+    *("init", "check", "precompute", "show", "query", "evaluate", "validate"),
     *("record", "fit", "replay", "demo"),
     *("plot", "map", "report", "dp", "reproduce"),
 )

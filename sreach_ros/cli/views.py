@@ -29,7 +29,7 @@ def check_picture(source: str, output: str) -> None:
 def read_view(options: argparse.Namespace, problem: Problem, sliced: bool = False) -> View:
     """A slice if one is asked for, stored or, with `sliced`, needed; otherwise a projection."""
     names = problem.state_names
-    fixed = np.array(problem.settings.slice or [None] * len(names), dtype=float)
+    fixed = problem.fixed_states
     plane = sorted(np.argsort(~np.isnan(fixed), kind="stable")[:2].tolist())
     if options.states:
         if len(set(options.states) & set(names)) != 2:

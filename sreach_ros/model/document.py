@@ -5,6 +5,7 @@ Scalars stay strings until a reader asks for a type, so YAML's guesses (`1e-3` a
 depth and size hold while it grows.
 """
 
+import json
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -16,14 +17,24 @@ from sreach_ros.model import limits
 from sreach_ros.model.fields import Field, Origin, Place, place_name
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+# JSON writes an emoji as two escapes, which YAML does not join.
+_ESCAPE = re.compile(r"\\\\|(\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2})", re.I)
+_TOO_MANY = (
+    f"the file holds more than the limit of {limits.VALUES:,} values, aliases included; "
+    "put large matrices in .npy files"
+)
 _NULLS = {"", "~", "null", "Null", "NULL"}
 
 
 def parse_document(text: str, origin: Origin) -> Field:
     """The document's root. Fills in `origin.lines`."""
+    # Counting the marks between values refuses most such files without parsing them.
+    if text.count(",") + text.count("- ") + text.count("---") + 2 * text.count(":") > limits.VALUES:
+        raise origin.error((), _TOO_MANY)
     text = text.replace("\u00a0", " ")
     if text.lstrip().startswith("{"):
         text = text.replace("\t", " ")  # JSON may be indented with tabs
+        text = _ESCAPE.sub(lambda pair: json.loads(f'"{pair[0]}"') if pair[1] else pair[0], text)
     try:
         return Field(_Builder(yaml.parse(text, Loader=_LOADER), origin).root(), origin)
     except yaml.MarkedYAMLError as cause:
@@ -84,12 +95,7 @@ class _Builder:
             is_list = isinstance(event, yaml.SequenceStartEvent)
             value = self._list(place) if is_list else self._mapping(place)
         if self._values > limits.VALUES:
-            raise self._error(
-                event,
-                place,
-                f"the file holds more than the limit of {limits.VALUES:,} values, aliases "
-                "included; put large matrices in .npy files",
-            )
+            raise self._error(event, place, _TOO_MANY)
         if event.anchor and not isinstance(event, yaml.AliasEvent):
             self._anchors[event.anchor] = (value, self._values - before)
         return value

@@ -66,7 +66,9 @@ class Field:
         elif self.is_list:
             found = f"a list of {len(self.value)}"
         else:
-            found = repr(self.value)[:60]
+            found = repr(self.value.item() if isinstance(self.value, np.generic) else self.value)[
+                :60
+            ]
         return self.error(f"expected {what}, found {found}")
 
     @property

@@ -34,7 +34,9 @@ def read_matrix(field: "Field") -> Array:
             raise ValueError(f"holds {values.dtype}, not real numbers")
     except Exception as cause:  # NumPy's and SciPy's readers raise many types on damaged files
         reason = (str(getattr(cause, "strerror", None) or cause) or "is damaged").splitlines()[0]
-        raise field.error(f"{name}: {reason.removeprefix(f'{path}: ')}") from None
+        raise field.error(
+            name + (reason[len(str(path)) :] if reason.startswith(f"{path}:") else f": {reason}")
+        ) from None
     return np.array(values, dtype=float)
 
 

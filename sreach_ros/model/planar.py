@@ -18,6 +18,7 @@ from sreach_ros.numerics import ROUNDING, Array
 
 _SOURCES = ("points", "wkt", "geojson")
 _CAP_EDGES = 2  # in each quarter of a corridor's round ends; every edge costs some risk
+CORRIDOR_ROWS = 2 + 4 * _CAP_EDGES
 
 
 def read_polygon(field: Field, names: Sequence[str]) -> Polyhedron:
@@ -39,7 +40,8 @@ def read_corridor(field: Field, names: Sequence[str], horizon: int) -> list[Poly
     """A set for each step, around the leg that a point moving evenly along the path is on."""
     field.mapping("states", "waypoints", "width", "radius", "window")
     plane, points = _plane(field["states"], names), field["waypoints"].matrix(None, 2)
-    points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
+    legs = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    points = points[np.append(True, legs > ROUNDING * (legs.sum() + np.abs(points).max()))]
     if len(points) < 2:
         raise field["waypoints"].expected("two or more different points")
     room = field["width"].positive() / 2 - _radius(field["radius"])
@@ -52,6 +54,8 @@ def read_corridor(field: Field, names: Sequence[str], horizon: int) -> list[Poly
         leg = min(int(np.searchsorted(ends, along, side="right")), len(ends) - 1) - 1
         span = np.clip([along - window / 2, along + window / 2], ends[leg], ends[leg + 1])
         heading = (points[leg + 1] - points[leg]) / (ends[leg + 1] - ends[leg])
+        if not np.isfinite(heading).all():  # NaN crashes Shapely
+            raise field["waypoints"].error(f"leg {leg} is too short to have a direction")
         # The buffer's corners lie on the true round ends, so it stays inside the corridor.
         piece = LineString(np.outer(span - ends[leg], heading)).buffer(room, _CAP_EDGES)
         if piece.is_empty:

@@ -21,10 +21,11 @@ class Polyhedron:
     @classmethod
     def box(cls, lower: Array, upper: Array) -> "Polyhedron":
         """The box between two corners; an infinite bound gives no row."""
-        identity = np.eye(len(lower))
-        offsets = np.concatenate([upper, -lower])
-        finite = np.isfinite(offsets)
-        return cls(np.vstack([identity, 0.0 - identity])[finite], offsets[finite])
+        size, offsets = len(lower), np.concatenate([upper, -lower])
+        finite = np.flatnonzero(np.isfinite(offsets))
+        normals = np.zeros((len(finite), size))
+        normals[np.arange(len(finite)), finite % size] = np.where(finite < size, 1.0, -1.0)
+        return cls(normals, offsets[finite])
 
     def contains(self, points: Array) -> Array:
         """Which of the points (..., dimension) lie in the set, to rounding."""

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from sreach_ros.model.dynamics import is_constant
 from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.noise import GaussianNoise, Noise
@@ -53,6 +55,18 @@ class Problem:
     def is_gaussian(self) -> bool:
         """Whether the noise is normal at every step."""
         return all(isinstance(noise, GaussianNoise) for noise in self.noise)
+
+    @cached_property
+    def is_steady(self) -> bool:
+        """Whether every step has the same dynamics, noise and safe set, a target apart."""
+        parts = _once_if_equal(self.noise), _once_if_equal(self.tube[:-1])
+        varying = any(isinstance(part, list) for part in parts)
+        return not varying and all(map(is_constant, (self.A, self.B, self.F)))
+
+    @property
+    def fixed_states(self) -> Array:
+        """The slice's value for each state, and NaN for those that are free."""
+        return np.array(self.settings.slice or [None] * self.state_size, dtype=float)
 
     @property
     def stored_steps(self) -> range:

@@ -56,11 +56,15 @@ def read_problem(root: Field, simplify: bool = True) -> Problem:
     states = _names(root["states"], n, dynamics.states, "x")
     inputs = _names(root["inputs"], m, dynamics.inputs, "u")
     input_set = read_input_set(root["input_set"], inputs)
-    tube = read_tube(root["tube"], states, horizon, simplify)
     input_rows = horizon * len(input_set.b) * (2 if root["feedback"] else 1)
-    rows = max(sum(len(part.b) for part in tube) + input_rows, n)
-    check_size(root["horizon"], rows * (n + horizon * m))
-    check_size(root["horizon"], rows * horizon * (n + F.shape[2]), limits.ROW_WORK)
+
+    def admit(tube_rows: int) -> None:
+        rows = max(tube_rows + input_rows, n)
+        check_size(root["horizon"], rows * (n + horizon * m))
+        check_size(root["horizon"], rows * horizon * (n + F.shape[2]), limits.ROW_WORK)
+
+    admit(0)
+    tube = read_tube(root["tube"], states, horizon, simplify, admit)
     uncertainty = root["initial_covariance"]
     return Problem(
         name=root["name"].text() if root["name"] else Path(root.origin.name).stem,
@@ -104,4 +108,9 @@ def _noise_per_step(field: Field, size: int, horizon: int) -> tuple[Noise, ...]:
         return (read_noise(field, size),) * horizon
     if len(field.value) != horizon:
         raise field.expected(f"one mapping, or a list of horizon = {horizon}")
+    if horizon * size**2 > limits.MATRIX_ENTRIES:
+        raise field.error(
+            f"a covariance for each step needs {horizon * size**2:.1e} entries, above the limit "
+            f"of {limits.MATRIX_ENTRIES:.0e}; give one for all steps"
+        )
     return tuple(read_noise(entry, size) for entry in field.items())

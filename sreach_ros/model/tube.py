@@ -1,6 +1,6 @@
 """Reading the sets of a problem file: the tube and the input set."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,15 +10,19 @@ from sreach_ros.model.polyhedron import Polyhedron
 
 
 def read_tube(
-    field: Field, names: Sequence[str], horizon: int, simplify: bool
+    field: Field, names: Sequence[str], horizon: int, simplify: bool, admit: Callable[[int], None]
 ) -> tuple[Polyhedron, ...]:
-    """The N + 1 sets of the `tube` section, without redundant rows if `simplify`."""
+    """The N + 1 sets of the `tube` section, without redundant rows if `simplify`.
 
-    def tidy(polyhedron: Polyhedron) -> Polyhedron:
-        return polyhedron.without_redundant_rows() if simplify else polyhedron
+    `admit` hears how many half-spaces there are so far, and may refuse them before more is read.
+    """
+    rows = 0
 
-    def read(entry: Field) -> Polyhedron:
-        return tidy(_read_set(entry, names))
+    def read(entry: Field, steps: int = 1) -> list[Polyhedron]:
+        nonlocal rows
+        polyhedron = _read_set(entry, names)
+        admit(rows := rows + steps * len(polyhedron.b))
+        return [polyhedron] * steps
 
     field.mapping("safe", "target", "sets", "corridor")
     if field["sets"]:
@@ -26,19 +30,20 @@ def read_tube(
             raise field["sets"].error("cannot be given together with safe or target")
         if not field["sets"].is_list or len(field["sets"].value) != horizon + 1:
             raise field["sets"].expected(f"horizon + 1 = {horizon + 1} sets")
-        check_size(field, 2 * len(names) * (horizon + 1) * len(names))
-        sets = tuple(read(entry) for entry in field["sets"].items())
+        sets = [part for entry in field["sets"].items() for part in read(entry)]
     else:
         open_ended = field["corridor"] and not field["safe"]
-        safe = read(Field({}, field.origin) if open_ended else field["safe"])
-        sets = (safe,) * horizon + (read(field["target"]) if field["target"] else safe,)
-    if not field["corridor"]:
-        return sets
-    from sreach_ros.model.planar import read_corridor
+        safe = Field({}, field.origin) if open_ended else field["safe"]
+        sets = read(safe, horizon + (not field["target"]))
+        sets += read(field["target"]) if field["target"] else []
+    if field["corridor"]:
+        from sreach_ros.model.planar import CORRIDOR_ROWS, read_corridor
 
-    check_size(field, 10 * horizon**2)
-    pieces = read_corridor(field["corridor"], names, horizon)
-    return tuple(tidy(part.intersection(piece)) for part, piece in zip(sets, pieces, strict=True))
+        admit(rows + CORRIDOR_ROWS * (horizon + 1))
+        pieces = read_corridor(field["corridor"], names, horizon)
+        sets = [part.intersection(piece) for part, piece in zip(sets, pieces, strict=True)]
+    tidy = {part: part.without_redundant_rows() if simplify else part for part in set(sets)}
+    return tuple(tidy[part] for part in sets)
 
 
 def read_input_set(field: Field, names: Sequence[str]) -> Polyhedron:

@@ -25,7 +25,7 @@ def compute_sets(
     """A job's sets. `solver` replaces the one that the problem's method has for the vertices."""
     settings = problem.settings
     solver = solver or (linear_program.solve if settings.method == "lp" else solve_fast)
-    fixed = np.array(settings.slice or [None] * problem.state_size, dtype=float)
+    fixed = problem.fixed_states
     polytopes: list[ReachPolytope] = []
     for step in job.steps:
         rows = build_rows(problem, step)

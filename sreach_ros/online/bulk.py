@@ -1,5 +1,6 @@
 """Verdicts on many states at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from sreach_ros.bounds.deviation import TUBE
 from sreach_ros.bounds.rows import Rows
 from sreach_ros.numerics import Array
+from sreach_ros.online.blend import Blend
+from sreach_ros.online.verdict import LEAST_RISK, Verdict
 from sreach_ros.solver import interior_point
 from sreach_ros.solver.space import build_space
 from sreach_ros.stop import Stop
@@ -27,7 +30,45 @@ class Verdicts:
         return len(self.certified)
 
 
-def widest_plans(rows: Rows, states: Array, risk: float, deadline: float) -> tuple[Array, Array]:
+def judge_many(
+    rows: Rows,
+    blend: Blend | None,
+    states: Array,
+    risk: float,
+    deadline: float,
+    alone: Callable[[Array], Verdict],
+) -> Verdicts:
+    """The blend, then direct solves in batches, and `alone` for the few states still in doubt."""
+    n = rows.problem.state_size
+    plans = np.full((len(states), rows.matrix.shape[1] - n), np.nan)
+    bounds, level = np.zeros(len(states)), 1 - risk if risk >= LEAST_RISK else np.inf
+
+    def take(which: Array, points: Array, found: Array) -> None:
+        better = found > bounds[which]
+        plans[which[better]], bounds[which[better]] = points[better, n:], found[better]
+
+    states[~(np.abs(states) < 1e100 / n)] = np.nan
+    todo = np.flatnonzero(
+        rows.problem.tube[rows.step].contains(states) & ~np.isnan(states.sum(axis=1))
+    )
+    for part, points, found in blend.many(states[todo]) if blend else ():
+        take(todo[part], points, found)
+    todo = todo[bounds[todo] < level]
+    if deadline > 0 and len(todo):
+        points, settled = _widest_plans(rows, states[todo], risk, deadline)
+        for part in rows.slices(len(todo)):
+            take(todo[part], points[part], 1 - rows.risk(points[part]))
+        todo = todo[~settled & (bounds[todo] < level)]
+    for index in todo:
+        verdict = alone(states[index])
+        if verdict.inputs is not None:
+            plans[index], bounds[index] = verdict.inputs.ravel(), verdict.probability
+    plans[bounds < level] = np.nan
+    shape = (len(states), rows.problem.horizon - rows.step, rows.problem.input_size)
+    return Verdicts(bounds >= level, bounds, plans.reshape(shape))
+
+
+def _widest_plans(rows: Rows, states: Array, risk: float, deadline: float) -> tuple[Array, Array]:
     """For states in the tube, the points that meet a risk by the most, or miss it by the least.
 
     Also says for which of them a solve of their own could not do better.

@@ -7,10 +7,10 @@ import numpy as np
 from sreach_ros.bounds.rows import Rows
 from sreach_ros.model.plan import Plan
 from sreach_ros.numerics import Array, covariance_fault
-from sreach_ros.online.monitor import LEAST_RISK, Monitor
+from sreach_ros.online.monitor import Monitor
 from sreach_ros.online.readings import Reading
 from sreach_ros.online.safety_filter import JITTER
-from sreach_ros.online.verdict import Verdict, refusal
+from sreach_ros.online.verdict import LEAST_RISK, Verdict, refusal
 
 
 class Mission:
@@ -24,7 +24,8 @@ class Mission:
     def __init__(self, rows: Rows, state: Array, plan: Array, level: float, started: float) -> None:
         self.plan, self.started, self._problem = plan.copy(), started, rows.problem
         self.replans = 0
-        self.left_tube = False
+        self.left_tube, self.has_feedback = False, rows.problem.gain is not None
+        self.voided = ""  # why the promise made at the start no longer holds
         self._law = Plan(rows.problem, state.copy(), self.plan)  # its inputs are a view of `plan`
         self._by_boole = 1 - rows.certify(np.append(state, plan))[0] >= level
 

@@ -12,16 +12,15 @@ from sreach_ros.bounds.rows import Rows, build_rows
 from sreach_ros.errors import SreachError
 from sreach_ros.numerics import Array, covariance_fault
 from sreach_ros.online.blend import Blend
-from sreach_ros.online.bulk import Verdicts, widest_plans
+from sreach_ros.online.bulk import Verdicts, judge_many
 from sreach_ros.online.projection import closest_plan
 from sreach_ros.online.surroundings import margin, nearest_state
-from sreach_ros.online.verdict import Verdict, refusal
+from sreach_ros.online.verdict import LEAST_RISK, Verdict, refusal
 from sreach_ros.sets.reach_sets import ReachSets
 from sreach_ros.sets.rules import find_rule
 from sreach_ros.solver.margin import safest_plan
 from sreach_ros.stop import Stop
 
-LEAST_RISK = 1e-15  # a probability in floating point vouches for no smaller risk
 _PREPARED_STEPS = 64  # kept ready at a time, which bounds the memory on long missions
 
 
@@ -71,7 +70,11 @@ class Monitor:
         """
         try:
             states = np.array(states, dtype=float)
-            states = states.reshape(-1, self._n) if self._n == 1 or not states.size else states
+            states = (
+                states.reshape(-1, self._n)
+                if states.ndim == 1 and (self._n == 1 or not states.size)
+                else states
+            )
         except (TypeError, ValueError, OverflowError):
             states = np.zeros(0)
         if states.ndim != 2 or states.shape[1] != self._n:
@@ -79,33 +82,9 @@ class Monitor:
         probe = self._judge(np.zeros(self._n), risk, step, None, None, 0.0)
         if probe.code.startswith("bad_"):
             raise SreachError(probe.reason)
-        (rows, blend), risk = self._steps.get(step) or self._prepare(step), float(risk)
-        plans = np.full((len(states), rows.matrix.shape[1] - self._n), np.nan)
-        bounds, level = np.zeros(len(states)), 1 - risk if risk >= LEAST_RISK else np.inf
-
-        def take(which: Array, points: Array, found: Array) -> None:
-            better = found > bounds[which]
-            plans[which[better]], bounds[which[better]] = points[better, self._n :], found[better]
-
-        states[~(np.abs(states) < 1e100 / self._n)] = np.nan
-        todo = np.flatnonzero(
-            rows.problem.tube[step].contains(states) & ~np.isnan(states.sum(axis=1))
-        )
-        for part, points, found in blend.many(states[todo]) if blend else ():
-            take(todo[part], points, found)
-        todo = todo[bounds[todo] < level]
-        if self.deadline > 0 and len(todo):
-            points, settled = widest_plans(rows, states[todo], risk, self.deadline)
-            for part in rows.slices(len(todo)):
-                take(todo[part], points[part], 1 - rows.risk(points[part]))
-            todo = todo[~settled & (bounds[todo] < level)]
-        for index in todo:
-            verdict = self.query(states[index], risk, step)
-            if verdict.inputs is not None:
-                plans[index], bounds[index] = verdict.inputs.ravel(), verdict.probability
-        plans[bounds < level] = np.nan
-        shape = (len(states), self._horizon - rows.step, self._m)
-        return Verdicts(bounds >= level, bounds, plans.reshape(shape))
+        rows, blend = self._steps.get(step) or self._prepare(step)
+        alone = partial(self.query, risk=risk, step=step)
+        return judge_many(rows, blend, states, float(risk), self.deadline, alone)
 
     def closest(
         self,
@@ -134,6 +113,10 @@ class Monitor:
         fixed = values if committed is None else np.append(values, committed)
         if not np.abs(wanted).sum() < 1e100 or len(fixed) >= rows.matrix.shape[1]:
             return refusal("bad_command", f"expected {self._m} finite inputs, and a step for them")
+        if len(fixed) > self._n and rows.problem.gain is not None:
+            return refusal("bad_state", "feedback cannot correct a command that is sent ahead")
+        if getattr(guess, "shape", None) != (self._horizon - rows.step, self._m):
+            guess = None
         plans = (blended.inputs, blended.best_effort_inputs, guess)
         guesses = [np.append(values, plan) for plan in plans if plan is not None]
         stop, place = Stop(self.deadline), slice(len(fixed), len(fixed) + self._m)
@@ -191,9 +174,10 @@ class Monitor:
             return refusal("bad_step", f"the step must be 0 to {self._horizon - 1}, found {step!r}")
         rows, blend = self._steps.get(index) or self._prepare(index)
         point, probability, sampled = blend(values) if blend else (None, 0.0, False)
+        given = covariance is not None or committed is not None
+        if given and (fault := self._fault(covariance, committed, index)):
+            return refusal("bad_state", fault)
         if covariance is not None or (committed is not None and np.size(committed)):
-            if fault := self._fault(covariance, committed, index):
-                return refusal("bad_state", fault)
             # The stored bounds are for another covariance or plan: only Boole's, anew, counts.
             rows, sampled = self.rows(index, covariance), False
             values = values if committed is None else np.append(values, committed)

@@ -45,6 +45,8 @@ class Policy:
             return "fallback_input: expected a value for each input, within the input set"
         if self.mode == "filter" and not problem.input_size:
             return "mode: the problem has no inputs to filter"
+        if self.mode == "filter" and not problem.is_steady:
+            return "mode: a filter needs the same dynamics, noise and safe set at every step"
         return ""
 
 

@@ -50,7 +50,12 @@ def closest_plan(
     )[0][0]
     points = space.points(y + _PULLS * (centre - y)) if np.isfinite(y).all() else inside[None]
     nearest = next((point for point in points if rows.certify(point)[0] <= risk), inside)
-    if np.abs(nearest[place] - command).max() > _NEARLY * reach:
+    # Beside an input of far larger range, the solver hardly sees a change in a small one.
+    for index, value in enumerate(np.clip(command, *rows.clipping[:, place]), start=place.start):
+        restored = np.concatenate([nearest[:index], [value], nearest[index + 1 :]])
+        nearest = restored if rows.certify(restored)[0] <= risk else nearest
+    # Near a corner of a tail, the solver's smooth bound refuses plans that are certified.
+    if np.abs(nearest[place] - command).max() > _NEARLY * reach and rows.problem.is_gaussian:
         return nearest
     if (passed := with_command(nearest)) is None:
         pinned = build_space(rows, np.append(fixed, command))

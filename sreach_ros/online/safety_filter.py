@@ -19,7 +19,7 @@ class Filtered(NamedTuple):
     """The input to apply, and what the filter did."""
 
     command: Array | None  # None once nothing is certified and the last plan has run out
-    action: str  # passed, changed, backup (the last certified plan goes on) or none
+    action: str  # passed, changed, backup (the last certified plan goes on), blind or none
     verdict: Verdict  # on the state, with the plan that `command` starts
 
     @property
@@ -31,8 +31,9 @@ class Filtered(NamedTuple):
 class SafetyFilter:
     """Lets through the commands that start a certified plan, and mends the others.
 
-    Over T cycles, the chance that the state leaves the tube before any cycle returns no
-    command is at most T times `risk`. `sets` may be a `Monitor`, for its rule and deadline.
+    Over T cycles, the chance that the state leaves the tube before any cycle's action is `blind`
+    or `none` is at most T times `risk`. `sets` may be a `Monitor`, for its rule and deadline.
+    If the problem varies with the step, the first cycle is step 0, and the filter lasts N steps.
     """
 
     def __init__(self, sets: ReachSets | Monitor, risk: float) -> None:
@@ -45,7 +46,7 @@ class SafetyFilter:
     def reset(self) -> None:
         """Forget the last certified plan, as at the start of an episode."""
         self._kept: tuple[float, Plan] | None = None
-        self._time = 0.0
+        self._time, self._started = 0.0, math.nan
 
     def step(
         self,
@@ -61,29 +62,47 @@ class SafetyFilter:
         committed inputs. Bad arguments count as "not certified", and do not raise.
         """
         self._time = self._time + self._problem.dt if time is None else time
-        ahead = 0 if committed is None else np.size(committed) // self._problem.input_size
-        index, kept = self._index(self._time), self._kept
-        guess = None
-        if kept and 0 <= index < len(kept[1].inputs):
-            last = len(kept[1].inputs) - 1
-            guess = kept[1].inputs[np.minimum(np.arange(last + 1) + index, last)]
-        verdict = self.monitor.closest(state, command, self.risk, 0, covariance, committed, guess)
-        if verdict.plan is not None:
-            self._kept = self._time, verdict.plan
-            applied = verdict.plan.inputs[ahead].copy()
-            same = np.array_equal(applied, np.asarray(command, dtype=float).ravel())
-            return Filtered(applied, "passed" if same else "changed", verdict)
-        measured = None if verdict.code == "bad_state" else np.asarray(state, dtype=float).ravel()
-        backup = self.backup(self._time + ahead * self._problem.dt, measured)
-        return Filtered(backup, "none" if backup is None else "backup", verdict)
+        if math.isnan(self._started):
+            self._started = self._time
+        step = 0 if self._problem.is_steady else self._steps_since(self._started, self._time)
+        guess, remaining = None, self._problem.horizon - step
+        if self._kept and (index := self._steps_since(self._kept[0], self._time)) >= 0:
+            guess = self._kept[1].inputs.take(index + np.arange(remaining), axis=0, mode="clip")
+        verdict = self.monitor.closest(
+            state, command, self.risk, step, covariance, committed, guess
+        )
+        ahead = _numbers(committed).size // self._problem.input_size
+        if verdict.plan is None:
+            measured = None if ahead else state  # a later input needs a later state
+            return Filtered(*self.backup(self._time + ahead * self._problem.dt, measured), verdict)
+        self._kept = self._time, verdict.plan
+        applied = verdict.plan.inputs[ahead].copy()
+        same = np.array_equal(applied, _numbers(command))
+        return Filtered(applied, "passed" if same else "changed", verdict)
 
-    def backup(self, time: float, state: Array | None = None) -> Array | None:
-        """The last certified plan's input for a time, while that plan lasts."""
-        index = self._index(time)
+    def backup(self, time: float, state: Any = None) -> tuple[Array | None, str]:
+        """The last certified plan's input for a time, while that plan lasts, and the action.
+
+        Feedback without a usable state is `blind`: the planned input, which no bound covers.
+        """
+        index = self._steps_since(self._kept[0], time) if self._kept else -1
         if self._kept is None or not 0 <= index < len(self._kept[1].inputs):
-            return None
-        return self._kept[1].input_at(index, state if index else None)
+            return None, "none"
+        measured, plan = _numbers(state), self._kept[1]
+        if not index or self._problem.gain is None:
+            return plan.input_at(index), "backup"
+        if measured.shape == plan.state.shape and np.abs(measured).max() < 1e100:
+            return plan.input_at(index, measured), "backup"
+        return plan.input_at(index), "blind"
 
-    def _index(self, time: float) -> int:
-        elapsed = (time - self._kept[0]) / self._problem.dt if self._kept else math.nan
+    def _steps_since(self, then: float, now: float) -> int:
+        elapsed = (now - then) / self._problem.dt
         return math.floor(elapsed + JITTER) if math.isfinite(elapsed) else -1
+
+
+def _numbers(given: Any) -> Array:
+    """A flat array; empty for None, and for what is not numbers."""
+    try:
+        return np.array([] if given is None else given, dtype=float).ravel()
+    except (TypeError, ValueError, OverflowError):
+        return np.zeros(0)

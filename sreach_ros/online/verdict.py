@@ -10,6 +10,8 @@ from sreach_ros.model.plan import Plan
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 
+LEAST_RISK = 1e-15  # a probability in floating point vouches for no smaller risk
+
 
 @dataclass(eq=False)
 class Verdict:

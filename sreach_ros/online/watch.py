@@ -38,6 +38,7 @@ class Watch:
 
     def _forget_times(self) -> None:
         self._now = self._heard = self._stamp = -math.inf
+        self._cycle = math.inf  # when the filter last gave a command
         self._certified: tuple[float, Plan] | None = None
         self._pipeline = Pipeline(self.policy.delay)
         self._filter: SafetyFilter | None = None
@@ -118,12 +119,15 @@ class Watch:
         if max(now - self._heard, silent_for) > self.timeout:
             return self.fail("no_state", f"no state has arrived within {self.timeout:g} s", now)
         if self.mission and due > self._commanded:  # the plan goes on between sparse states
-            self._commanded = due
-            verdict = refusal("no_state", f"no state has arrived for step {due}")
-            self._last = Decision(verdict, self.mission.input_at(due + self._lag), due)
-            self._record(self._last.command, now)
-            return self._last
-        return None
+            self._last = self._without_state(self.mission, due)
+        elif self._filter and now - self._cycle > (1 + JITTER) * problem.dt:
+            self._cycle += problem.dt
+            verdict = refusal("no_state", "no state has arrived for this cycle")
+            self._last = self._refused(verdict, self._cycle)
+        else:
+            return None
+        self._record(self._last.command, now)
+        return self._last
 
     def fail(self, code: str, reason: str, now: float) -> Decision:
         """A refusal, with the fallback's command."""
@@ -164,7 +168,7 @@ class Watch:
             self.model_check = check = self.model_check or ModelCheck(problem)
             check.observe(time, reading.state, reading.covariance, self._last.step)
             if self.policy.model_check == "refuse" and check.mismatch:
-                return self._refused(refusal("model_mismatch", check.mismatch), now)
+                return self._refused(refusal("model_mismatch", check.mismatch), now, reading.state)
         if self.mission:
             return self._follow(monitor, self.mission, reading, time)
         if self.policy.mode == "filter":
@@ -186,7 +190,7 @@ class Watch:
     def _filtered(self, monitor: Monitor, reading: Reading, time: float, now: float) -> Decision:
         problem = monitor.sets.problem
         self._filter = self._filter or SafetyFilter(monitor, self.risk)
-        self._filter.risk = self.risk
+        self._filter.risk, self._cycle = self.risk, max(time, now)
         sent, wanted = self._wanted or (-math.inf, np.zeros(0))
         usable = (
             abs(now - sent) <= (self.policy.command_timeout or _TIMEOUT_STEPS * problem.dt)
@@ -216,13 +220,14 @@ class Watch:
         if step >= problem.horizon:
             seen = on_step and step == problem.horizon
             return self._finish(mission, "complete" if seen else "ended after its last step")
+        if step > self._commanded + 1 and self.policy.fallback == "silence":
+            self._void(mission, f"step {step - 1} had no command")
         fresh, self._commanded = step > self._commanded, max(step, self._commanded)
         last = self._last.verdict
         if not fresh and last.path is None:  # a fault's fallback may be acting until the next step
             return Decision(last, None, step)
         if not on_step and fresh:
-            late = refusal("no_state", f"no state has arrived for step {step}")
-            return Decision(late, mission.input_at(step + self._lag), step)
+            return self._without_state(mission, step)
         if not on_step or (not fresh and problem.gain is not None):  # its correction has gone out
             return Decision(mission.between_steps(last, reading, self.risk, step), None, step)
         if (under_way := self._under_way(monitor, time)) is not None:
@@ -234,10 +239,22 @@ class Watch:
             return self._refused(verdict, time)._replace(step=step)
         return Decision(verdict, mission.input_at(step + self._lag, state) if fresh else None, step)
 
+    def _without_state(self, mission: Mission, step: int) -> Decision:
+        self._commanded = step
+        if mission.has_feedback:
+            self._void(mission, f"feedback had no state at step {step}")
+        verdict = refusal("no_state", f"no state has arrived for step {step}")
+        return Decision(verdict, mission.input_at(step + self._lag), step)
+
+    def _void(self, mission: Mission, why: str) -> None:
+        """Note that the robot has not followed the plan, so the mission's promise is gone."""
+        mission.voided = mission.voided or f"; its promise is void, since {why}"
+        self.mission_report = f"running{mission.voided}"
+
     def _finish(self, mission: Mission, how: str) -> Decision:
         fate = "the tube was left" if mission.left_tube else "no state was outside the tube"
         self.mission, self._certified = None, None
-        self.mission_report = f"{how}: {fate}; {mission.replans} replans"
+        self.mission_report = f"{how}: {fate}; {mission.replans} replans{mission.voided}"
         return Decision(refusal("mission_over", f"the mission is {self.mission_report}"))
 
     @property
@@ -264,11 +281,19 @@ class Watch:
 
     def _refused(self, verdict: Verdict, now: float, state: Array | None = None) -> Decision:
         """The decision that goes with a refusal. A filter first plays out its last plan."""
+        command = self._fallback(verdict, now, state)
+        if self.mission:
+            on_plan = self.policy.fallback in ("finish_plan", "best_effort")
+            silent = command is None and verdict.code != "no_state"  # `tick` sends what is due
+            if not silent and (self.mission.has_feedback or not on_plan):
+                self._void(self.mission, f"a fault ({verdict.code}) interrupted the plan")
         if self.policy.mode != "filter":
-            return Decision(verdict, self._fallback(verdict, now, state))
-        if self._filter and (backup := self._filter.backup(now + self.policy.delay)) is not None:
-            return Decision(verdict, backup, 0, "backup")
-        return Decision(verdict, self._fallback(verdict, now), 0, "none")
+            return Decision(verdict, command)
+        backup, action = None, "none"
+        if self._filter:
+            self._cycle = max(self._cycle, now)
+            backup, action = self._filter.backup(now + self.policy.delay, state)
+        return Decision(verdict, command if backup is None else backup, 0, action)
 
     def _fallback(self, verdict: Verdict, now: float, state: Array | None = None) -> Array | None:
         kind = self.policy.fallback

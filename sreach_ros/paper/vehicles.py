@@ -28,7 +28,7 @@ def spacecraft(samples: int) -> tuple[list[Line], Figure]:
     for (case, anchor), axes in zip(_ANCHORS.items(), figure.subplots(1, 2), strict=True):
         name = f"spacecraft {case}"
         problem = example(f"spacecraft_{case.lower()}", rays=32, anchor=anchor)
-        through = np.nan_to_num(np.array(problem.settings.slice, dtype=float))
+        through = np.nan_to_num(problem.fixed_states)
         view = View(problem, [0, 1], through)
         for method, colour in (("chance", "tab:blue"), ("exact", "tab:red")):
             polytope, seconds = timed_set(problem.with_settings(method=method))

@@ -90,8 +90,8 @@ def volume(points: Array) -> float | None:
 class Fan:
     """Simplicial cones that share their faces, and a quick way to the cone that holds a vector.
 
-    `maps` (cones, d, d) give a vector's weights on each cone's edges, and `neighbours` (cones, d)
-    the cone opposite each edge, or -1. The right cone has the highest of the linear `scores`.
+    `maps` (cones, edges, d) give a vector's weights on each cone's edges, and `neighbours` the
+    cone opposite each edge, or -1. The right cone has the highest of the linear `scores`.
     """
 
     def __init__(self, maps: Array, neighbours: Array, scores: Array) -> None:
@@ -102,7 +102,8 @@ class Fan:
     def locate(self, vectors: Array) -> tuple[Array, Array]:
         """The cone of each vector (count, d), by walking from a near one, and its weights there."""
         cones = self._starts[best_columns(vectors, self._first_scores)]
-        weights, walking, lost = np.empty(vectors.shape), np.arange(len(vectors)), []
+        weights = np.empty((len(vectors), self._maps.shape[1]))
+        walking, lost = np.arange(len(vectors)), []
         for _ in range(_LONGEST_WALK):
             here = cones.take(walking)
             weights[walking] = found = self._weights(here, vectors.take(walking, axis=0))

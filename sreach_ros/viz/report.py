@@ -9,6 +9,7 @@ from itertools import groupby
 import numpy as np
 from matplotlib.figure import Figure
 
+from sreach_ros.model.summary import facts
 from sreach_ros.sets.reach_sets import ReachSets
 from sreach_ros.sim.validation import Check
 from sreach_ros.viz.saving import render
@@ -18,7 +19,6 @@ _STYLE = (
     "table{border-collapse:collapse}td,th{border:1px solid #ccc;padding:.2em .6em;text-align:left}"
     "pre{white-space:pre-wrap}"
 )
-_MOST_ROWS = 40
 
 
 def report_page(
@@ -31,11 +31,11 @@ def report_page(
         f"<h1>{escape(problem.name)}</h1>",
         "<p>The probabilities hold only as far as the model does.</p>",
         "<h2>Problem</h2>",
-        _table((), _facts(sets)),
+        _table((), facts(problem)),
         "<details><summary>The whole problem</summary><pre>"
         + escape(json.dumps(problem.to_mapping(), ensure_ascii=False))
         + "</pre></details>",
-        "<h2>Sets</h2>",
+        "<h2>Sets</h2>" if sets.complete else "<h2>Sets, stopped early</h2>",
         _image(picture, "The tube, the sets, sample runs and the risk at each step"),
         _table(
             ("step", "level", "vertices", "dimension", "volume", "certificate", "note"),
@@ -61,28 +61,6 @@ def report_page(
         + "\n".join(parts)
         + "\n</body></html>\n"
     )
-
-
-def _facts(sets: ReachSets) -> list[tuple[str, object]]:
-    problem = sets.problem
-    states, inputs = problem.state_names, problem.input_names
-    described = (
-        ("input set", problem.input_set, inputs),
-        ("tube at step 0", problem.tube[0], states),
-        (f"tube at step {problem.horizon}", problem.tube[-1], states),
-    )
-    facts: list[tuple[str, object]] = [
-        ("states", ", ".join(states)),
-        ("inputs", ", ".join(inputs) or "none"),
-        ("horizon", f"{problem.horizon} steps of {problem.dt:g} s"),
-        ("noise", ", ".join(sorted({noise.distribution for noise in problem.noise}))),
-        ("control", "open-loop" if problem.gain is None else "with feedback"),
-        ("method", problem.settings.method + ("" if sets.complete else ", stopped early")),
-    ]
-    for name, part, names in described:
-        rows = [part.describe_row(row, names) for row in range(min(len(part.b), _MOST_ROWS))]
-        facts.append((name, "; ".join(rows) + ("; ..." if len(part.b) > _MOST_ROWS else "")))
-    return facts
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -1,6 +1,9 @@
 """The `sreach` command."""
 
 import json
+import re
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -92,3 +95,25 @@ def test_validation_catches_a_false_claim(stored):
         check.passed for check in validate(replace(sets, polytopes=(false,)), 5000, 0.99, 0)
     )
     assert confidence_interval(10, 10, 0.95) == pytest.approx((0.025**0.1, 1))
+
+
+def test_init_writes_a_problem_that_check_accepts(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert [main(["init"]), main(["check", "problem.yaml"]), main(["init"])] == [0, 0, 2]
+    assert "velocity >= -1" in capsys.readouterr().out
+    text = (tmp_path / "problem.yaml").read_text()
+    options = re.sub(r"# (target|feedback|initial_covariance|steps):", r"\1:", text)
+    (tmp_path / "all.yaml").write_text(options)
+    assert not sr.precompute(sr.load_problem("all.yaml")).at(0.99).is_empty
+    (tmp_path / "open.yaml").write_text(text.replace("lower: [-1, -1]", "lower: [-.inf, -1]"))
+    assert main(["check", "open.yaml"]) == 2
+    assert re.fullmatch(r"sreach: open.yaml:\d+: tube: .*position -1.*\n", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize("words", [["sreach_ros", "demo"], ["sreach_ros.nodes", "monitor"]])
+def test_without_ros_the_nodes_say_what_is_missing(words, tmp_path):
+    (tmp_path / "rclpy.py").write_text("raise ImportError('No module named rclpy')")
+    command = [sys.executable, "-m", *words]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (ended.returncode, len(ended.stderr.splitlines())) == (2, 1)
+    assert "install the `ros` extra" in ended.stderr

@@ -157,3 +157,18 @@ def test_feedback_refuses_a_delay():
 def test_faults(feedback, message):
     with pytest.raises(sr.ProblemError, match=message):
         sr.problem_from_mapping(integrator(feedback=feedback))
+
+
+@pytest.mark.parametrize(("gain", "void"), [(GAIN, True), (None, False)])
+def test_a_missing_state_voids_a_mission_only_under_feedback(gain, void):
+    watch = Watch(0.3, Policy(mode="mission"))
+    watch.use(
+        watch.prepare(solved({**SHORT, "feedback": None if gain is None else {"gain": gain}}))
+    )
+    watch.start()
+    watch.judge(Reading(np.zeros(2)), 0)
+    assert watch.tick(0.13).command is not None
+    assert ("void" in watch.mission_report) == void
+    watch.tick(0.5)  # states have timed out, and the fallback is silence
+    watch.tick(2)
+    assert "its promise is void" in watch.mission_report

@@ -34,7 +34,7 @@ def episode(controller, shield, rng, cycles):
             filtered = shield.step(state, command)
             command = filtered.command
             actions.append(filtered.action)
-            if command is None:
+            if filtered.action in ("blind", "none"):
                 return False, actions
         state = A @ state + B * command + NOISE * rng.normal(size=2)
         if np.abs(state).max() > 1:
@@ -111,6 +111,7 @@ def test_a_command_passes_exactly_when_it_starts_a_certified_plan(seed):
     for vertex in vertices[:6]:
         state = vertex + rng.uniform(0.02, 0.2) * (vertices.mean(axis=0) - vertex)
         command = rng.uniform(*sets.problem.input_set.bounding_box)
+        shield.reset()
         filtered = shield.step(state, command)
         possible = monitor.query(state, 0.3, committed=command[None]).certified
         assert filtered.action == ("passed" if possible else "changed")
@@ -124,6 +125,7 @@ def test_the_last_plan_is_played_out_and_then_nothing():
     lost = shield.step([0.99, 0.9], [1.0])
     assert (lost.action, lost.verdict.code, lost.command) == ("backup", "too_risky", -1)
     blind = [shield.step([np.nan, 0], [1.0]) for _ in range(14)]
+    assert {step.action for step in blind[:-1]} == {"blind"}
     assert [step.command[0] for step in blind[:-1]] == first.inputs[2:, 0].tolist()
     assert (blind[-1].action, blind[-1].command) == ("none", None)
     for command in ([np.nan], [1, 2], "fast", None):
@@ -141,7 +143,7 @@ def test_a_stale_command_is_never_repeated():
         *[("no_command", 0)] * 2,
     ]
     silent = watch.tick(0.9)
-    assert (silent.action, silent.command) == ("backup", decisions[-1].verdict.inputs[4])
+    assert (silent.action, silent.command) == ("blind", decisions[-1].verdict.inputs[4])
 
 
 def test_twists_in_the_body_frame():
@@ -154,3 +156,70 @@ def test_twists_in_the_body_frame():
         [0, -1, 0, 0, 0, 0.3]
     )
     assert np.isnan(commands.read(forward, None)).all()
+
+
+def line(**changes):
+    plain = {
+        "horizon": 3,
+        "dynamics": {"A": 1, "B": 1},
+        "noise": {"variance": 1e-4},
+        "input_set": {"lower": -1, "upper": 1},
+        "tube": {"safe": {"lower": -1, "upper": 1}},
+    }
+    return solved(integrator(**{**plain, **changes}))
+
+
+def test_a_tube_that_varies_is_followed_step_by_step():
+    sets = line(tube={"sets": [{"lower": -1, "upper": upper} for upper in (1, 1, 0.5, 0.2)]})
+    shield, path = sr.SafetyFilter(sets, 0.001), [0.0]
+    for _ in range(3):
+        path.append(path[-1] + shield.step(path[-1:], [0.3]).command[0])
+    room = 0.01 * norm.isf(0.001)
+    assert path == pytest.approx([0, 0.3, 0.5 - room, 0.2 - room], abs=1e-3)
+    assert shield.step([0], [0]).action == "none"
+    watch = Watch(0.001, Policy(mode="filter"))
+    watch.use(watch.prepare(sets))
+    assert watch.judge(Reading(np.zeros(1)), 0).verdict.code == "bad_parameter"
+
+
+def test_feedback_certifies_no_command_that_is_sent_ahead():
+    shield = sr.SafetyFilter(line(feedback={"gain": -1}), 1e-4)
+    assert shield.step([0], [0.1]).action == "passed"
+    for committed in ([[0]], [[0], [0, 1]]):
+        assert not shield.step([0.1], [0.5], committed=committed).verdict.certified
+
+
+def test_a_good_state_with_a_bad_covariance_still_corrects_the_backup():
+    shield = sr.SafetyFilter(line(feedback={"gain": -1}), 1e-4)
+    plan = shield.step([0], [0.1]).verdict.inputs
+    filtered = shield.step([0.3], [0], covariance=[[np.nan]])
+    assert (filtered.action, filtered.command) == ("backup", pytest.approx(plan[1] - 0.2))
+
+
+def test_the_plan_goes_on_as_soon_as_a_state_is_missing():
+    watch = Watch(0.001, Policy(mode="filter", deadline=30))
+    watch.use(watch.prepare(line(horizon=6)))
+    watch.want(np.array([0.6]), 0)
+    plan = watch.judge(Reading(np.zeros(1)), 0).verdict.inputs
+    ticks = [watch.tick(time) for time in (0.11, 0.13, 0.16, 0.23)]
+    assert [tick and (tick.action, tick.command) for tick in ticks] == [
+        *(None, ("backup", plan[1]), None, ("backup", plan[2]))
+    ]
+
+
+def test_a_command_at_the_edge_of_bounded_noise_passes():
+    tube = {"safe": {"lower": -1, "upper": 1}, "target": {"lower": 0.1, "upper": 0.901}}
+    sets = line(
+        horizon=2, noise={"distribution": "uniform", "lower": -0.2, "upper": 0.2}, tube=tube
+    )
+    assert sr.SafetyFilter(sets, 1e-6).step([0], [0.3]).action == "passed"
+
+
+def test_a_small_input_beside_a_large_one_is_left_alone():
+    sets = line(
+        horizon=1,
+        dynamics={"A": np.eye(2), "B": np.diag([1e-4, 1])},
+        input_set={"lower": [-1e4, -1], "upper": [1e4, 1]},
+    )
+    command = sr.SafetyFilter(sets, 0.01).step([0.5, 0], [9e3, 0.8]).command
+    assert command.tolist() == [pytest.approx(5e3 - 100 * norm.isf(0.01), abs=1), 0.8]

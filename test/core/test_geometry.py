@@ -105,3 +105,13 @@ def test_a_corridor_follows_its_path_and_never_cuts_a_corner(window):
         assert window is None or max(centre.distance(spot) for spot in inside) <= 1.25
     verdict = sr.Monitor(sets).query([0.5, 0, 0], 0.1)
     assert all(part.contains(x) for part, x in zip(tube, verdict.mean_path, strict=True))
+
+
+def test_waypoints_that_differ_by_rounding_are_one():
+    tubes = [
+        sr.problem_from_mapping(
+            robot({"corridor": {"states": ["east", "north"], "waypoints": points, "width": 1}})
+        ).to_mapping()
+        for points in ([[0, 0], [10, 0.3]], [[0, 0], [10, 0.3], [10, 0.1 + 0.2]])
+    ]
+    assert tubes[0] == tubes[1]

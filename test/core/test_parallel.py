@@ -49,10 +49,9 @@ def test_the_result_does_not_depend_on_the_workers(alone):
 
 
 def test_a_dask_cluster_that_loses_a_worker(alone):
-    from distributed import LocalCluster  # a missing Dask is a failure
-
+    distributed = pytest.importorskip("distributed")  # rosdep has no key for it
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         victims = [cluster.workers[0].pid]
 
         def kill_once(done, total):
@@ -66,6 +65,7 @@ def test_a_dask_cluster_that_loses_a_worker(alone):
 
 
 def test_a_scheduler_that_is_not_there(monkeypatch):
+    pytest.importorskip("distributed")
     monkeypatch.setattr("sreach_ros.offline.executors._CONNECT_SECONDS", 0.2)
     with socket.socket() as unused, pytest.raises(sr.SreachError, match="cannot connect"):
         unused.bind(("127.0.0.1", 0))

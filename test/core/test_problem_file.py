@@ -1,6 +1,7 @@
 """Problem files as people write them, and the models that they can name."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from reference import area, integrator, random_problem, solved
 from scipy.io import savemat
 
 import sreach_ros as sr
+from sreach_ros.tables import read_table
 
 TEXT = sr.example_path("double_integrator").read_text()
 CLEAN = sr.load_problem(sr.example_path("double_integrator")).to_mapping()
@@ -153,3 +155,68 @@ def test_six_state_spacecraft_against_the_closed_form():
     ]
     np.testing.assert_allclose(problem.A[0, :3], positions, atol=1e-9)
     assert problem.B[0, 5, 2] == pytest.approx(s / rate / 300)
+
+
+def test_a_scalar_for_a_matrix_and_an_awkward_path(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (folder := tmp_path / "mes données").mkdir()
+    np.save(folder / "le B.npy", [[2]])
+    text = sr.example_path("shrinking_interval").read_text().replace("B: 1", "B: le B.npy")
+    (folder / "problème 1.yaml").write_text(text)
+    problem = sr.load_problem("~/mes données/problème 1.yaml")
+    assert (problem.A[0].tolist(), problem.B[0].tolist()) == ([[1]], [[2]])
+
+
+def test_names_survive_their_encoding(tmp_path, caplog):
+    named = TEXT.replace("position", "höhe").replace("velocity", "vitéss€")
+    assert load(tmp_path, "# \u0432\u0435\u0441\n" + TEXT, "cp1251").to_mapping() == CLEAN
+    assert not caplog.text
+    assert load(tmp_path, named, "cp1252").state_names == ("höhe", "vitéss€")
+    assert "p.yaml:5: is not UTF-8" in caplog.text
+    (tmp_path / "p.yaml").write_bytes(b"# \xe9\n" + named.encode())
+    assert sr.load_problem(tmp_path / "p.yaml").state_names == ("höhe", "vitéss€")
+    name = "rover \U0001f916 \\ud83d\\ude00"
+    assert load(tmp_path, json.dumps({**CLEAN, "name": name})).name == name
+
+
+def test_a_log_with_a_row_of_units_or_an_empty_column(tmp_path):
+    (tmp_path / "log.csv").write_text("a,b,c\nTime,V,v\ns,m/s,-\n0,1,2\n1,3,\n")
+    table = read_table(tmp_path / "log.csv")
+    assert table.columns(["V", "v"])[0].tolist() == [1, 2]
+    assert table.columns(["time"]).tolist() == [[0], [1]]
+    (tmp_path / "log.csv").write_text("time,x,y\n0,,1\n1,,2\n")
+    with pytest.raises(sr.SreachError, match="the column 'x' is empty"):
+        read_table(tmp_path / "log.csv").columns(["time", "x"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#" * 5_000_000,
+        "a: [" + "[]," * 500_000 + "]",
+        TEXT.replace("horizon: 10", "horizon: 5000"),
+        "dt: 1\nhorizon: 200\ndynamics: {model: integrator_chain, order: 500}\n"
+        f"noise: [&n {{variance: 1}}{', *n' * 199}]\n"
+        "input_set: {lower: 0, upper: 1}\ntube: {safe: {}}\nprecompute: {levels: [0.5]}",
+    ],
+    ids=["bytes", "values", "rows", "noises"],
+)
+def test_huge_input_is_refused_with_the_limit(tmp_path, text):
+    with pytest.raises(sr.ProblemError, match="the limit of"):
+        load(tmp_path, text)
+
+
+@pytest.mark.parametrize("name", ["geofence", "template", "spacecraft_p1"])
+def test_damaged_text_is_read_or_refused_in_one_line(name, tmp_path):
+    rng, refused = np.random.default_rng(0), 0
+    words = re.split(r"(\W)", re.sub("#.*", "", sr.example_path(name).read_text()))
+    junk = [*words, *"[]{}:,-&*!|>'\"\t\0", "1e99", "0", "null", ".nan", "\U0001f916"]
+    for _ in range(250):
+        changed = list(words)
+        for place in rng.integers(len(words), size=rng.integers(1, 3)):
+            changed[place] = junk[rng.integers(len(junk))]
+        try:
+            load(tmp_path, "".join(changed))
+        except sr.ProblemError as error:
+            refused += len(str(error).splitlines()) == 1 or pytest.fail(str(error))
+    assert 50 < refused < 250

@@ -2,6 +2,8 @@
 
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -79,3 +81,44 @@ def test_a_failed_write_leaves_the_old_file(sets, tmp_path, monkeypatch):
     with pytest.raises(sr.SetsError, match="No space left"):
         sets.save(tmp_path / "sets.json")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("signal_name", ["SIGKILL", "SIG_IGN"])
+def test_a_real_kill_or_size_limit_in_mid_write_leaves_the_old_file(sets, tmp_path, signal_name):
+    sets.save(path := tmp_path / "sets.json")
+    handler = "lambda *_: os.kill(os.getpid(), 9)" if signal_name == "SIGKILL" else "signal.SIG_IGN"
+    script = (
+        "import os, resource, signal, sys, sreach_ros as sr\n"
+        "sets = sr.precompute(sr.load_sets(sys.argv[1]).problem.with_settings(seed=1))\n"
+        f"signal.signal(signal.SIGXFSZ, {handler})\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))\n"
+        "sets.save(sys.argv[1])"
+    )
+    ended = subprocess.run([sys.executable, "-B", "-c", script, path], capture_output=True)
+    assert ended.returncode == -9 if signal_name == "SIGKILL" else b"too large" in ended.stderr
+    assert path.read_text() == sets.to_text()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_resealed_edit_is_refused_or_still_sound(seed):
+    rng, refused = np.random.default_rng(seed), 0
+    text = solved(integrator(precompute={"levels": [0.6, 0.9], "vertices": 4})).to_text()
+    junk = [None, "x", -1, 0, 0.95, [], {}, [[]], [None], True, 1e308, 10**30, np.nan]
+    for _ in range(150):
+        document = inner = json.loads(text)
+        while True:
+            keys = list(inner) if isinstance(inner, dict) else range(len(inner))
+            key = keys[rng.integers(len(keys))]
+            if not isinstance(inner[key], dict | list) or rng.random() < 0.15:
+                break
+            inner = inner[key]
+        inner[key] = junk[rng.integers(len(junk))]
+        try:
+            loaded = sr.sets_from_text(json.dumps({**document, "checksum": checksum(document)}))
+        except sr.SetsError:
+            refused += 1
+            continue
+        for polytope in loaded.polytopes:
+            found = sr.evaluate(loaded.problem, polytope.vertices[0], polytope.inputs[0], samples=1)
+            assert found.high >= polytope.probabilities[0] >= polytope.level
+    assert refused > 60

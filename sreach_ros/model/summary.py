@@ -1,0 +1,28 @@
+"""A problem in words."""
+
+from sreach_ros.model.problem import Problem
+
+_MOST_ROWS = 12
+
+
+def facts(problem: Problem) -> list[tuple[str, str]]:
+    """A heading and a line for each part."""
+    states, inputs, settings = problem.state_names, problem.input_names, problem.settings
+    found = [
+        ("states", ", ".join(states)),
+        ("inputs", ", ".join(inputs) or "none"),
+        ("horizon", f"{problem.horizon} steps of {problem.dt:g} s"),
+        ("noise", ", ".join(sorted({noise.distribution for noise in problem.noise}))),
+        ("control", "open-loop" if problem.gain is None else "with feedback"),
+    ]
+    for name, part, names in (
+        ("input set", problem.input_set, inputs),
+        ("tube at step 0", problem.tube[0], states),
+        (f"tube at step {problem.horizon}", problem.tube[-1], states),
+    ):
+        rows = [part.describe_row(row, names) for row in range(min(len(part.b), _MOST_ROWS))]
+        rows += [f"and {len(part.b) - _MOST_ROWS} more"] * (len(part.b) > _MOST_ROWS)
+        found.append((name, "; ".join(rows) or "none"))
+    steps = "every step" if settings.steps == "all" else "step 0"
+    levels = ", ".join(map(str, settings.levels))
+    return [*found, ("sets", f"levels {levels} at {steps}, by method {settings.method}")]
