@@ -24,7 +24,8 @@ def run(options: argparse.Namespace) -> int:
     refuse_to_overwrite(options.problem, options.output)
     workers = option(options, "workers").integer(1, limits.WORKERS)
     total = len(problem.stored_steps) * len(problem.settings.levels)
-    with tqdm(total=total, unit="set", disable=None, leave=False) as bar:  # on a terminal only
+    # On a terminal only. The size is given because tqdm draws nothing on one that reports none.
+    with tqdm(total=total, unit="set", disable=None, leave=False, ncols=79, nrows=24) as bar:
         sets = precompute(
             problem,
             progress=lambda done, _: bar.update(done - bar.n),

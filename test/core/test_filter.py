@@ -5,7 +5,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from reference import assert_keeps_promise, integrator, random_problem, solved
-from scipy.optimize import minimize
 from scipy.stats import binom, norm
 
 import sreach_ros as sr
@@ -86,21 +85,17 @@ def test_two_inputs_are_changed_as_little_as_possible():
         tube={"safe": {"A": [[1, 2], [1, -1]], "b": [1, 1], "lower": [-9, -9]}},
     )
 
-    def room(u):
-        slack = (1 - np.array([[1, 2], [1, -1]]) @ u) / (0.1 * np.sqrt([5, 2]))
-        return np.log(0.05) - np.logaddexp(*norm.logsf(slack))
-
+    grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 1001)] * 2), axis=-1).reshape(-1, 2)
+    slack = (1 - grid @ np.array([[1, 2], [1, -1]]).T) / (0.1 * np.sqrt([5, 2]))
+    allowed = grid[norm.sf(slack).sum(axis=1) <= 0.05]
     shield = sr.SafetyFilter(solved(mapping), 0.05)
     for command in ([1, 1], [1, 0], [0, 2], [0.9, -0.8]):
-        best = minimize(
-            lambda u, c=command: np.sum((u - c) ** 2),
-            [0.3, 0],
-            constraints={"type": "ineq", "fun": room},
-            tol=1e-8,
-            method="COBYLA",
+        least = np.linalg.norm(allowed - command, axis=1).min()
+        assert (
+            least - 2e-3
+            < np.linalg.norm(shield.step([0, 0], command).command - command)
+            < least + 1e-5
         )
-        assert best.success
-        np.testing.assert_allclose(shield.step([0, 0], command).command, best.x, atol=2e-3)
 
 
 @pytest.mark.parametrize("seed", [4, 5, 6, 7, 8, 9, 10, 11, 17, 23])

@@ -7,7 +7,6 @@ import signal
 import socket
 import subprocess
 import sys
-import termios
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -99,8 +98,7 @@ def test_a_killed_run_resumes(command, alone, tmp_path):
 
 def test_a_terminal_gets_a_progress_bar(command):
     reader, terminal = pty.openpty()
-    if hasattr(termios, "tcsetwinsize"):
-        termios.tcsetwinsize(terminal, (24, 80))
+    os.set_blocking(reader, False)
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, check=True)
     assert b"/50" in os.read(reader, 4096)
     os.close(reader)
