@@ -61,9 +61,11 @@ def sample_risk(rows: Rows, slacks: Array, samples: int, seed: Sequence[int]) ->
     correlation = noise.dot(noise.T)
     generator, sums = np.random.RandomState(list(seed)), np.zeros((len(slacks), 2))
     chunks, values = -(-samples // _CHUNK), np.empty((len(union), _CHUNK))
-    scorer = _Scorer(max(map(len, active)))
+    scorer, draws = _Scorer(max(map(len, active))), np.empty((noise.shape[1], _CHUNK))
     for _ in range(chunks):
-        np.dot(noise, generator.standard_normal((noise.shape[1], _CHUNK)), out=values)
+        for source in draws:
+            source[:] = generator.standard_normal(_CHUNK)
+        np.dot(noise, draws, out=values)
         pick, depth = np.sort(generator.random_sample(_CHUNK)), 1 - generator.random_sample(_CHUNK)
         for index, (used, place) in enumerate(zip(active, places, strict=True)):
             if totals[index] > 0:

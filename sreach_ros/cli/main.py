@@ -11,7 +11,7 @@ from importlib import import_module
 
 from sreach_ros import SreachError, __version__
 
-_COMMANDS = (
+COMMANDS = (
     *("init", "check", "precompute", "show", "query", "evaluate", "validate"),
     *("record", "fit", "replay", "demo"),
     *("plot", "map", "report", "dp", "reproduce"),
@@ -25,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(dest="command", required=True)
     words = sys.argv[1:] if arguments is None else arguments
     # Only the chosen subcommand is imported, which keeps its start quick.
-    for name in words[:1] if words and words[0] in _COMMANDS else _COMMANDS:
+    for name in words[:1] if words and words[0] in COMMANDS else COMMANDS:
         module = import_module(f"sreach_ros.cli.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)

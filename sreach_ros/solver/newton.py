@@ -44,7 +44,7 @@ class DenseSystem:
         self._columns[:, size - shared :, :-1] = batch.matrix.T
         if batch.lead is not None:
             self._columns[:, 0, :-1] = batch.lead
-        self._quadratic = batch.quadratic
+        self._quadratic, self._weighted = batch.quadratic, np.empty_like(self._columns)
 
     def keep(self, programs: Array) -> None:
         self._columns = self._columns[programs]
@@ -58,7 +58,8 @@ class DenseSystem:
     def factor(self, slope: Array, weights: Array) -> None:
         columns = self._columns
         columns[:, :, -1] = self.transpose(slope)
-        self._hessian = (columns * weights[:, None]) @ columns.transpose(0, 2, 1)
+        weighted = np.multiply(columns, weights[:, None], self._weighted[: len(columns)])
+        self._hessian = weighted @ columns.transpose(0, 2, 1)
         if self._quadratic is not None:
             self._hessian += self._quadratic
         # Side by side the matrices are one banded matrix, which LAPACK factors in one call.

@@ -121,3 +121,14 @@ def _draws(noise, rng, trials):
 def assert_keeps_promise(mapping, state, inputs, probability, step=0, trials=6000):
     count = successes(mapping, state, inputs, trials, step)
     assert binom.cdf(count, trials, probability) > 1e-6, (count / trials, probability)
+
+
+def spoil(document, junk, rng, shallow):
+    """Replace one entry of nested lists and mappings, stopping at each depth by chance."""
+    while True:
+        keys = list(document) if isinstance(document, dict) else range(len(document))
+        key = keys[rng.integers(len(keys))]
+        if not isinstance(document[key], dict | list) or rng.random() < shallow:
+            document[key] = junk[rng.integers(len(junk))]
+            return
+        document = document[key]

@@ -1,20 +1,50 @@
-"""The API page runs, and covers what exists."""
+"""The manual's examples run, its links lead somewhere, and it covers what exists."""
 
 import re
+import shlex
 from pathlib import Path
 
+import pytest
+
 import sreach_ros as sr
+from sreach_ros.cli.main import COMMANDS, main
 
-PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-def test_the_example_runs(tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", ["README", "docs/tutorial", "docs/api", "docs/problem-file"])
+def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", PAGE, re.S):
-        exec(block, names)
-    assert names["verdict"].probability >= 0.85
+    names, ran = {}, 0
+    for language, block in re.findall(
+        r"```(\w+)\n(.*?)```", (ROOT / f"{page}.md").read_text(), re.S
+    ):
+        if language == "python":
+            exec(block, names)
+        elif language == "yaml":
+            Path("block.yaml").write_text(block)
+            assert not sr.precompute(sr.load_problem("block.yaml")).polytopes[0].is_empty
+        elif block.startswith("sreach "):
+            for line in block.splitlines():
+                assert main(shlex.split(line)[1:]) == 0, line
+        else:
+            continue
+        ran += 1
+    assert ran
 
 
-def test_every_public_name_is_documented():
-    assert [name for name in sr.__all__ if name not in PAGE] == []
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.is_file()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+
+
+def test_every_public_name_and_command_is_documented():
+    api, commands = ((ROOT / f"docs/{name}.md").read_text() for name in ("api", "commands"))
+    assert [name for name in sr.__all__ if name not in api] == []
+    assert [name for name in COMMANDS if f"`sreach {name}" not in commands] == []

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from reference import area, integrator, random_problem, solved
+from reference import area, integrator, random_problem, solved, spoil
 from scipy.io import savemat
 
 import sreach_ros as sr
@@ -94,14 +94,7 @@ def test_any_wrong_value_is_read_or_refused(seed):
     junk = [None, "x", -1, 0, [], {}, [[]], [None], [1, [2]], {"a": 1}, True, 1e308, [[[[1]]]]]
     refused = 0
     for _ in range(150):
-        mapping = inner = json.loads(json.dumps(CLEAN))
-        while True:
-            keys = list(inner) if isinstance(inner, dict) else range(len(inner))
-            key = keys[rng.integers(len(keys))]
-            if not isinstance(inner[key], dict | list) or rng.random() < 0.4:
-                break
-            inner = inner[key]
-        inner[key] = junk[rng.integers(len(junk))]
+        spoil(mapping := json.loads(json.dumps(CLEAN)), junk, rng, 0.4)
         try:
             sr.problem_from_mapping(mapping)
         except sr.ProblemError:

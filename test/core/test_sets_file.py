@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from reference import integrator, solved
+from reference import integrator, solved, spoil
 
 import sreach_ros as sr
 from sreach_ros.sets.file_format import checksum
@@ -105,14 +105,7 @@ def test_any_resealed_edit_is_refused_or_still_sound(seed):
     text = solved(integrator(precompute={"levels": [0.6, 0.9], "vertices": 4})).to_text()
     junk = [None, "x", -1, 0, 0.95, [], {}, [[]], [None], True, 1e308, 10**30, np.nan]
     for _ in range(150):
-        document = inner = json.loads(text)
-        while True:
-            keys = list(inner) if isinstance(inner, dict) else range(len(inner))
-            key = keys[rng.integers(len(keys))]
-            if not isinstance(inner[key], dict | list) or rng.random() < 0.15:
-                break
-            inner = inner[key]
-        inner[key] = junk[rng.integers(len(junk))]
+        spoil(document := json.loads(text), junk, rng, 0.15)
         try:
             loaded = sr.sets_from_text(json.dumps({**document, "checksum": checksum(document)}))
         except sr.SetsError:

@@ -81,3 +81,9 @@ def test_the_real_ros2_launch(graph, name):
         launch.send_signal(signal.SIGINT)
         log = launch.communicate(timeout=40)[0]
     assert log.count("finished cleanly") == (3 if name in NAMES[2:] else 1), log
+
+
+@pytest.mark.parametrize("kind", ["precompute", "monitor", "simulator"])
+def test_every_parameter_is_documented(kind):
+    page, node = (ROOT / "docs" / "nodes.md").read_text(), import_module(f"sreach_ros.nodes.{kind}")
+    assert [name for name in node.PARAMETERS if f"`{name}" not in page] == []
