@@ -7,6 +7,7 @@ import numpy as np
 from sreach_ros.numerics import Array
 from sreach_ros.sets.geometry import Fan, Frame, best_columns, hull, renumbered
 
+MANY = 200  # vertices; beyond, a round costs so much that it should try more directions
 _FEW = 2_000_000  # products of a direction and a point that are quicker done than avoided
 
 
@@ -54,7 +55,10 @@ def unlike(normals: Array, states: Array, count: int) -> Array:
 
     if count <= 0:
         return normals[:0]
-    normals, (size, dimension) = normals[: 4 * count + 2 * len(states)], states.shape
+    normals, (size, dimension) = (
+        normals[: 4 * count + (2 * len(states) if len(states) > MANY else 0)],
+        states.shape,
+    )
     local = normals.dot(np.linalg.qr(states - states.mean(axis=0))[1].T)
     local /= np.linalg.norm(local, axis=1, keepdims=True)
     spacing = size ** (-1 / (dimension - 1)) * (0.02 if dimension == 2 else 0.5)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sreach_ros.model.settings import Settings
 from sreach_ros.numerics import Array
-from sreach_ros.offline.refinement import open_facets, unlike
+from sreach_ros.offline.refinement import MANY, open_facets, unlike
 from sreach_ros.offline.region import Region
 from sreach_ros.sets.geometry import Frame, hull, hull_is_cheap
 
@@ -71,7 +71,9 @@ def support_points(
             normals, gaps = ranked
             gap = float(gaps.max())
             normals = normals[gaps > max(settings.tolerance or 0.0, 2e-5)]
-            count = math.ceil(min(1.1 * room, max(2 * free, len(kept) // 2)) / fruitful)
+            count = min(room, max(2 * free, len(kept) // 2))
+            if len(kept) > MANY:
+                count = math.ceil(1.05 * count / fruitful)
             fresh = unlike(normals, points[kept, :free], count)
         else:
             count = min(room, max(2 * free, len(kept)), 4 * most - len(points))
