@@ -11,7 +11,7 @@ from sreach_ros.nodes.common import NEWEST, message_type
 from sreach_ros.nodes.outputs import command_message
 from sreach_ros.online.commands import COMMAND_TYPES, CommandMap
 from sreach_ros.online.policy import Decision
-from sreach_ros.online.readings import Reading
+from sreach_ros.online.readings import Reading, ReadingError
 from sreach_ros.online.watch import Watch
 
 
@@ -34,9 +34,14 @@ class Commanding:
         self._incoming = min(now, self._commands.stamp(message) or now), message
 
     def prepare(self, reading: Reading) -> None:
-        """Call before the watch judges a reading, whose heading the command may depend on."""
+        """Call before the watch judges a reading, whose heading the command may depend on.
+
+        Raises `ReadingError` if it does, and the reading has none.
+        """
         if reading.heading is not None and math.isfinite(reading.heading):
             self._heading = reading.heading
+        elif self._commands.in_body_frame:
+            raise ReadingError("bad_state", "the orientation gives no heading for the command")
         if self._incoming:
             time, message = self._incoming
             self._watch.want(self._commands.read(message, self._heading), time)

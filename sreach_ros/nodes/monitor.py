@@ -137,10 +137,10 @@ class MonitorNode(LifecycleNode):
             return self._watch.fail("no_sets", "no sets have arrived yet", now)
         try:
             reading = self._given.states.read(message, self._watch.monitor.sets.problem.state_names)
+            self._commanding.prepare(reading)
         except ReadingError as fault:
             return self._watch.judge(fault, now)
         self._reading = reading
-        self._commanding.prepare(reading)
         return self._watch.judge(reading, now)
 
     def _on_tick(self) -> None:

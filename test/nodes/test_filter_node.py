@@ -9,7 +9,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
-from std_msgs.msg import Float64MultiArray, String
+from std_msgs.msg import Bool, Float64MultiArray, String
 from trajectory_msgs.msg import JointTrajectory
 
 import sreach_ros as sr
@@ -72,6 +72,31 @@ def test_twists_pass_are_changed_and_go_stale(graph, stored):
     np.testing.assert_allclose(np.reshape(gains[-1].data, (2, 4)), expected.verdict.gain)
     assert list(paths[-1].points[0].positions) == pytest.approx([0.44, 2, -0.7, 0])
     assert gives("no_command", 3.0, None) == Twist()
+
+
+def test_a_body_frame_command_needs_this_states_own_heading(graph, stored):
+    safe, state = graph.listen("safe", Bool), graph.node.create_publisher(Odometry, "state", 1)
+    graph.start(
+        "monitor",
+        sets_file=stored,
+        state_timeout=60,
+        state_type="odometry",
+        twist_in_parent_frame=True,  # so that no state needs the orientation
+        command_type="twist",
+        command_fields="[linear.x, linear.y]",
+        command_in_body_frame=True,
+    )
+    message = Odometry()
+    message.pose.pose.position.x, message.pose.pose.position.y = 3.0, 2.0
+
+    def send():
+        message.header.stamp = graph.node.get_clock().now().to_msg()
+        state.publish(message)
+
+    for w, certified in ((1.0, True), (0.0, False), (1.0, True)):
+        message.pose.pose.orientation.w = w
+        safe.clear()
+        graph.wait(lambda c=certified: [verdict.data for verdict in safe[-3:]] == [c] * 3, send)
 
 
 def test_arrays_and_a_robot_that_is_noisier_than_its_model(graph, stored, tmp_path):
