@@ -1,7 +1,7 @@
 """Verdicts on many states at once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sreach_ros.numerics import Array
 from sreach_ros.online.blend import Blend
 from sreach_ros.online.verdict import LEAST_RISK, Verdict
 from sreach_ros.solver import interior_point
+from sreach_ros.solver.margin import margin_batch
 from sreach_ros.solver.space import build_space
 from sreach_ros.stop import Stop
 
@@ -81,18 +82,11 @@ def _widest_plans(rows: Rows, states: Array, risk: float, deadline: float) -> tu
     varying = ((kinds == TUBE) & (steps > rows.step)).any()  # hard rows that move with the state
     if varying or not space.feasible or not space.noisy:
         return points, settled
-    width = space.matrix.shape[1] + 1
-    lead = (np.arange(len(space.offset)) < space.noisy).astype(float)
-    shared = space.batch(risk, np.eye(1, width), np.zeros(width), lead[None])
     moves = rows.matrix[space.kept, :n] / space.unit[:, None]
-    floor = space.tails.floor(risk / (2 * space.noisy))
-    count = max(2, _BATCH_ENTRIES // shared.entries)
+    count = max(2, _BATCH_ENTRIES // margin_batch(space, risk, space.offset[None]).entries)
     for part in np.array_split(np.arange(len(states)), -(-len(states) // count)):
         offsets = space.offset - (states[part] - states[0]).dot(moves.T)
-        start = np.zeros((len(part), width))
-        margins = (offsets[:, : space.noisy] - floor).min(axis=1) - 0.02
-        start[:, 0] = margins - 0.2 * np.abs(margins)
-        batch = replace(shared.part(np.zeros(len(part), dtype=int)), offset=offsets, start=start)
+        batch = margin_batch(space, risk, offsets)
         y, stalled = interior_point.solve(batch, Stop(deadline * len(part)))
         points[part, n:] = space.points(y[:, 1:])[:, n:]
         settled[part] = ~stalled & (y[:, 0] < -_CLEAR)

@@ -4,11 +4,14 @@ Both maximise a margin t such that the risk would still be met with every noisy 
 by t. That program is feasible from any start, however hopeless the state.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from sreach_ros.bounds.rows import Rows
 from sreach_ros.numerics import Array
 from sreach_ros.solver.interior_point import MOST_ITERATIONS, InteriorPoint
+from sreach_ros.solver.program import Batch
 from sreach_ros.solver.space import Space, build_space
 from sreach_ros.stop import Stop
 
@@ -37,6 +40,18 @@ def safest_plan(rows: Rows, fixed: Array, risk: float, stop: Stop) -> Array:
     return np.append(fixed, space.points(y)[len(fixed) :])
 
 
+def margin_batch(space: Space, risk: float, offsets: Array) -> Batch:
+    """The program for the margin, once for each set of offsets (count, rows) of a space."""
+    count, width = len(offsets), space.matrix.shape[1] + 1
+    floor = space.tails.floor(risk / (2 * space.noisy))
+    margins = (offsets[:, : space.noisy] - floor).min(axis=1) - 0.02
+    start, objective = np.zeros((count, width)), np.eye(1, width).repeat(count, axis=0)
+    start[:, 0] = margins - 0.2 * np.abs(margins)
+    lead = np.zeros(offsets.shape)
+    lead[:, : space.noisy] = 1.0
+    return replace(space.batch(risk, objective, start, lead), offset=offsets)
+
+
 def _search(space: Space, risk: float, stop: Stop, to_optimum: bool) -> Array:
     size = space.matrix.shape[1]
     best = np.zeros(size)
@@ -44,13 +59,7 @@ def _search(space: Space, risk: float, stop: Stop, to_optimum: bool) -> Array:
         return best
     risk = max(risk, _LEAST_RISK)
     least = risk_at(space, best)
-    margin = (
-        space.offset[: space.noisy] - space.tails.floor(risk / (2 * space.noisy))
-    ).min() - 0.02
-    margin -= 0.2 * abs(margin)
-    lead = (np.arange(len(space.offset)) < space.noisy).astype(float)[None]
-    start = np.append(margin, best)
-    method = InteriorPoint(space.batch(risk, np.eye(1, size + 1), start, lead))
+    method = InteriorPoint(margin_batch(space, risk, space.offset[None]))
     for _ in range(2 * MOST_ITERATIONS):
         try:
             with np.errstate(all="ignore"):
