@@ -15,6 +15,7 @@ from sreach_ros.numerics import Array
 from sreach_ros.sets.geometry import Fan, Frame, hull, hull_is_cheap, renumbered
 
 _INSIDE = -1e-9
+_THIN = 1e4  # a simplex whose weights change faster than this loses digits
 _WALL = 1e-7  # a facet this close to vertical covers nothing, and rounding decides its height
 
 
@@ -63,6 +64,8 @@ class FacetLookup:
         self._heights = heights[simplices]
         corners = np.column_stack([local, np.ones(len(local))])[simplices]
         barycentric = np.linalg.inv(corners.transpose(0, 2, 1))
+        self._local, self._to_local = local, frame.inverse
+        self._thin = np.abs(barycentric).max(axis=(1, 2)) > _THIN
         self._linear = np.ascontiguousarray(barycentric[:, :, :-1] @ frame.inverse.T)
         self._constant = np.ascontiguousarray(barycentric[:, :, -1])
         self._slopes = np.ascontiguousarray(np.einsum("fv,fvn->nf", self._heights, self._linear))
@@ -75,13 +78,8 @@ class FacetLookup:
         facet = (shift.dot(self._slopes) + self._levels).argmin()
         weights = self._linear[facet].dot(shift) + self._constant[facet]
         least = min(weights.tolist())
-        if least < _INSIDE:  # a tie, or a state outside: the highest simplex that misses least
-            every = self._linear.reshape(-1, len(shift)).dot(shift).reshape(self._constant.shape)
-            every += self._constant
-            miss = np.minimum(every, 0.0).dot(np.ones(len(weights)))
-            tied = np.flatnonzero(miss >= miss.max() + _INSIDE)
-            facet = tied[(every[tied] * self._heights[tied]).sum(axis=1).argmax()]
-            weights = every[facet]
+        if least < _INSIDE or self._thin[facet]:
+            return self._search(shift)
         if least < 0:
             weights = np.maximum(weights, 0.0)
         return self._simplices[facet], weights / sum(weights.tolist())
@@ -89,11 +87,28 @@ class FacetLookup:
     def many(self, states: Array) -> tuple[Array, Array]:
         """The vertices (count, used) and weights for each of some states."""
         shifts = np.column_stack([states - self._centre, np.ones(len(states))])
-        facets, weights = self._fan.locate(shifts)
-        weights = np.maximum(weights, 0.0)
-        return self._simplices.take(facets, axis=0), weights / weights.dot(
-            np.ones((weights.shape[1], 1))
-        )
+        facets, found = self._fan.locate(shifts)
+        used, weights = self._simplices.take(facets, axis=0), np.maximum(found, 0.0)
+        weights /= weights.dot(np.ones((weights.shape[1], 1)))
+        thin = self._thin.take(facets).nonzero()[0]
+        for index in thin[found[thin].min(axis=1) > -0.1]:  # the rest are plainly outside
+            used[index], weights[index] = self._search(shifts[index, :-1])
+        return used, weights
+
+    def _search(self, shift: Array) -> tuple[Array, Array]:
+        """For a tie, a sliver or a state outside: the highest simplex that misses least."""
+        every = self._linear.reshape(-1, len(shift)).dot(shift).reshape(self._constant.shape)
+        every += self._constant
+        miss = np.minimum(every, 0.0).dot(np.ones(every.shape[1]))
+        tied = np.flatnonzero(miss >= miss.max() + _INSIDE)
+        weights = np.maximum(every[tied], 0.0)
+        weights /= weights.sum(axis=1, keepdims=True)
+        # Rounding can give a sliver weights that look right and blend another state.
+        blended = np.einsum("fv,fvd->fd", weights, self._local[self._simplices[tied]])
+        distance = np.abs(blended - shift.dot(self._to_local)).max(axis=1)
+        heights = (weights * self._heights[tied]).sum(axis=1)
+        best = np.where(distance <= distance.min() + 1e-12, heights, -np.inf).argmax()
+        return self._simplices[tied[best]], weights[best]
 
 
 class WeightProgram:

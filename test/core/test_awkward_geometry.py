@@ -38,8 +38,9 @@ def test_an_input_with_equal_bounds_is_a_drift():
 @pytest.mark.parametrize(
     "name", ["double_integrator", "spacecraft_p1", "spacecraft_4d", "geofence"]
 )
-def test_a_state_on_a_vertex_or_an_edge_is_certified(name):
-    sets = sr.precompute(example(name, vertices=32))
+@pytest.mark.parametrize("count", [24, 32, 40])
+def test_a_state_on_a_vertex_or_an_edge_is_certified(name, count):
+    sets = sr.precompute(example(name, vertices=count))
     monitor, polytope = sr.Monitor(sets, deadline=0), sets.polytopes[0]
     vertices, risk = polytope.vertices, 1 - polytope.level
     for states in (vertices, (vertices[:, None] + vertices).reshape(-1, len(vertices.T)) / 2):
