@@ -8,7 +8,7 @@ from functools import partial
 
 import sreach_ros as sr
 from benchmarks.baselines import SOLVERS, lp_sets
-from benchmarks.timing import Line, faster, median_time, times
+from benchmarks.timing import Line, faster, in_turns, median_time, times
 from sreach_ros.examples import example_names
 from sreach_ros.paper.table import example
 
@@ -29,10 +29,9 @@ def precompute_speed() -> Iterator[Line]:
         ("dubins", 0.8, 16, [0, 0], 30),
     ):
         fresh = partial(example, name, levels=[level], rays=rays, anchor=anchor)
-        baseline = min(
-            median_time(partial(lp_sets, solver=s), [fresh() for _ in range(3)]) for s in SOLVERS
-        )
-        ours = median_time(sr.precompute, [fresh() for _ in range(41)])
+        works = {solver: (partial(lp_sets, solver=solver), 1) for solver in SOLVERS}
+        taken = in_turns({"ours": (sr.precompute, 15), **works}, fresh, rounds=5)
+        ours, baseline = taken.pop("ours"), min(taken.values())
         yield faster(f"precompute, {name}", ours, baseline, target)
 
 

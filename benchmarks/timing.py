@@ -24,6 +24,20 @@ def median_time(work: Callable[[Any], object], arguments: Iterable[Any]) -> floa
     return float(np.median(times(work, arguments)))
 
 
+def in_turns(
+    works: dict[str, tuple[Callable[[Any], object], int]], fresh: Callable[[], Any], rounds: int
+) -> dict[str, float]:
+    """The median time of each work, which runs so many times a round, each on a fresh argument.
+
+    Taking turns lets a slow spell of the machine fall on all of them alike.
+    """
+    found: dict[str, list[float]] = {name: [] for name in works}
+    for _ in range(rounds):
+        for name, (work, count) in works.items():
+            found[name] += times(work, [fresh() for _ in range(count)])
+    return {name: float(np.median(taken)) for name, taken in found.items()}
+
+
 def faster(what: str, ours: float, baseline: float, target: float) -> Line:
     """Ours should take at most 1 / target of the baseline's time."""
     measured = f"{baseline / ours:.3g}x ({ours * 1e3:.4g} ms against {baseline * 1e3:.4g})"

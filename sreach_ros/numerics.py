@@ -23,7 +23,7 @@ def square_root(covariance: Array) -> Array:
     It is the symmetric root of the correlation matrix, which is unique, so seeded draws
     through it agree from machine to machine.
     """
-    spread = np.sqrt(np.maximum(np.diag(covariance), 0.0))
+    spread = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
     if np.count_nonzero(covariance) == np.count_nonzero(spread):
         return np.diag(spread)
     unit = np.where(spread > 0, spread, 1.0)

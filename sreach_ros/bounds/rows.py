@@ -8,6 +8,7 @@ is both: hard for the planned input, and noisy for the corrected one.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -36,14 +37,13 @@ class Rows:
     @cached_property
     def _rounding(self) -> tuple[Array, Array]:
         matrix, offset = ROUNDING * np.abs(self.matrix), ROUNDING * np.abs(self.offset)
-        terms = (matrix > 0).sum(axis=1)
+        terms = np.add.reduce(matrix > 0, 1)
         # A plain bound on a present state or an input is compared exactly.
-        plain = np.isinf(self.leeway) & (terms == 1) & (matrix.sum(axis=1) == ROUNDING)
+        plain = np.isinf(self.leeway) & (terms == 1) & (np.add.reduce(matrix, 1) == ROUNDING)
         matrix[plain], offset[plain] = 0.0, 0.0
         # Sums that cancel near zero keep the rounding of the values that they came from.
-        mixed = np.flatnonzero((self.leeway > 0) & (terms > 1))
-        offset[mixed] += matrix[mixed].dot(np.minimum(np.abs(self.box).max(axis=0), 1.0))
-        return matrix, offset
+        mixed, size = (self.leeway > 0) & (terms > 1), np.abs(self.box)
+        return matrix, offset + mixed * matrix.dot(np.minimum(np.maximum(size[0], size[1]), 1.0))
 
     @cached_property
     def box(self) -> Array:
@@ -55,7 +55,7 @@ class Rows:
     @cached_property
     def clipping(self) -> Array:
         """The bounds (2, size) that a point is clipped to: only those stated for the inputs."""
-        anywhere = np.array([[-np.inf], [np.inf]]).repeat(self.problem.state_size, axis=1)
+        anywhere = [[-np.inf] * self.problem.state_size, [np.inf] * self.problem.state_size]
         return self._with_plan(anywhere, self.problem.input_set.stated_bounds)
 
     def _with_plan(self, state: Any, inputs: Any) -> Array:
@@ -158,48 +158,45 @@ def build_rows(problem: Problem, step: int = 0, covariance: Array | None = None)
     error = None if covariance is None else square_root(covariance)
     n, m, remaining = problem.state_size, problem.input_size, problem.horizon - step
     tube, limits, labels = problem.tube[step:], problem.input_set, _labels(problem, step)
-    starts = np.cumsum([0, *(len(part.b) for part in tube)])
-    count = int(starts[-1])
+    starts = [0, *accumulate(len(part.b) for part in tube)]
+    count = starts[-1]
     matrix = np.zeros((len(labels), n + remaining * m))
     offset = np.concatenate([*(part.b for part in tube), limits.b[labels[count:, 2]]])
     normals = np.concatenate([part.A for part in tube])  # each row, as a function of x_k
-    lengths = np.linalg.norm(normals, axis=1)
+    lengths = np.sqrt(np.add.reduce(normals * normals, 1))
     leeway = np.full(len(offset), np.inf)
     extent = np.abs(offset[:count] / lengths).max(initial=0.0)
     leeway[starts[1] : count] = 1e3 * ROUNDING * extent * lengths[starts[1] :]
     variance, each_source = np.zeros(len(offset)), np.ones(problem.F.shape[2])
     with np.errstate(over="ignore", invalid="ignore"):
         for ahead in reversed(range(remaining)):
-            k, later = step + ahead, slice(starts[ahead + 1], count)
-            noise, through_F = problem.noise[k], normals[later].dot(problem.F[k])
-            matrix[later, n + ahead * m : n + (ahead + 1) * m] = normals[later].dot(problem.B[k])
-            offset[later] -= through_F.dot(noise.mean)
-            variance[later] += np.square(through_F.dot(noise.factor)).dot(each_source)
-            normals[later] = normals[later].dot(problem.A[k])
-        if error is not None:
-            variance[:count] += np.square(normals.dot(error)).sum(axis=1)
-        spread = np.sqrt(variance)
+            k, first, column = step + ahead, starts[ahead + 1], n + ahead * m
+            noise, later = problem.noise[k], normals[first:]
+            through_F = later.dot(problem.F[k])
+            matrix[first:count, column : column + m] = later.dot(problem.B[k])
+            offset[first:count] -= through_F.dot(noise.mean)
+            if problem.gain is None:
+                variance[first:count] += np.square(through_F.dot(noise.factor)).dot(each_source)
+            normals[first:] = later.dot(problem.A[k])
         if problem.gain is not None:
             spread = closed_loop_spread(problem, step, labels, error)
+        else:
+            if error is not None:
+                variance[:count] += np.square(normals.dot(error)).sum(axis=1)
+            spread = np.sqrt(variance)
     matrix[:count, :n] = normals
     columns = n + (labels[count:, :1] - step) * m + np.arange(m)
     matrix[np.arange(count, len(labels))[:, None], columns] = limits.A[labels[count:, 2]]
     if not (spread.max(initial=0) < 1e150 and np.abs(matrix).max(initial=0) < 1e150):
         raise problem.origin.error(("horizon",), "the dynamics overflow over this many steps")
-    unit = np.where(spread > 0, spread, 1.0)
-    order, noisy = np.argsort(spread == 0, kind="stable"), int(np.count_nonzero(spread))
+    is_hard = spread == 0
+    order, noisy = is_hard.argsort(kind="stable"), int(np.count_nonzero(spread))
+    unit, labels, leeway = (spread + is_hard)[order], labels.take(order, 0), leeway[order]
+    matrix, leeway[:noisy] = matrix.take(order, 0), 0.0
     matrix /= unit[:, None]
+    tails = _tails(problem, step, labels[:noisy], error)
     return Rows(
-        problem,
-        step,
-        matrix[order],
-        (offset / unit)[order],
-        noisy,
-        unit[order],
-        np.where(spread > 0, 0.0, leeway)[order],
-        labels[order],
-        error,
-        _tails(problem, step, labels[order[:noisy]], error),
+        problem, step, matrix, offset[order] / unit, noisy, unit, leeway, labels, error, tails
     )
 
 

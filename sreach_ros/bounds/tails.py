@@ -27,7 +27,8 @@ class Tails:
 
     def convex(self, slack: Array) -> Array:
         """The tail, continued beyond its steepest point by its tangent, so never below it."""
-        return ndtr(-np.maximum(slack, 0.0)) - _PEAK * np.minimum(slack, 0.0)
+        excess = -slack
+        return ndtr(np.minimum(excess, 0.0)) + _PEAK * np.maximum(excess, 0.0)
 
     def derivatives(self, slack: Array) -> tuple[Array, Array]:
         """How fast `convex` falls, and its curvature."""

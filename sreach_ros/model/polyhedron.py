@@ -55,36 +55,47 @@ class Polyhedron:
     @cached_property
     def is_box(self) -> bool:
         """Whether every row bounds a single coordinate."""
-        return bool((np.count_nonzero(self.A, axis=1) == 1).all())
+        return np.count_nonzero(self._single) == len(self.b)
+
+    @cached_property
+    def _single(self) -> Array:
+        return np.add.reduce(self.A != 0, 1) == 1
 
     @cached_property
     def stated_bounds(self) -> tuple[Array, Array]:
         """The lower and upper bounds from rows on a single coordinate; infinite without one."""
-        single = np.count_nonzero(self.A, axis=1) == 1
-        rows, columns = np.nonzero(self.A * single[:, None])
-        factors = self.A[rows, columns]
-        bounds = self.b[rows] / factors + 0.0
-        lower, upper = np.full(self.A.shape[1], -np.inf), np.full(self.A.shape[1], np.inf)
-        np.maximum.at(lower, columns[factors < 0], bounds[factors < 0])
-        np.minimum.at(upper, columns[factors > 0], bounds[factors > 0])
-        return lower, upper
+        lower, upper = [-math.inf] * self.A.shape[1], [math.inf] * self.A.shape[1]
+        rows, columns = (self.A * self._single[:, None]).nonzero()
+        terms = columns.tolist(), self.A[rows, columns].tolist(), self.b[rows].tolist()
+        for column, factor, offset in zip(*terms, strict=True):
+            if factor < 0:
+                lower[column] = max(lower[column], offset / factor + 0.0)
+            else:
+                upper[column] = min(upper[column], offset / factor + 0.0)
+        return np.array(lower), np.array(upper)
 
     @cached_property
     def enclosure(self) -> tuple[Array, Array]:
         """`stated_bounds`, tightened by what each row implies. It may be loose, or infinite."""
-        lower, upper = self.stated_bounds
-        if self.is_box or np.isfinite(upper - lower).all():
-            return lower, upper
-        with np.errstate(all="ignore"):
-            for _ in range(2):
-                least = np.where(self.A, self.A * np.where(self.A > 0, lower, upper), 0.0)
-                unknown = np.isinf(least)
-                least[unknown] = 0.0
-                ends = (self.b[:, None] - least.sum(axis=1, keepdims=True) + least) / self.A
-                signs = self.A * (unknown.sum(axis=1, keepdims=True) == unknown)
-                lower = np.maximum(lower, ends.max(axis=0, where=signs < 0, initial=-np.inf))
-                upper = np.minimum(upper, ends.min(axis=0, where=signs > 0, initial=np.inf))
-        return lower, upper
+        lower, upper = (bound.tolist() for bound in self.stated_bounds)
+        slanted = ~self._single
+        rows = list(zip(self.A[slanted].tolist(), self.b[slanted].tolist(), strict=True))
+        for _ in range(2):
+            if math.isfinite(sum(upper) - sum(lower)):
+                break
+            for normal, offset in rows:
+                least = {i: a * (lower if a > 0 else upper)[i] for i, a in enumerate(normal) if a}
+                unknown = [i for i, value in least.items() if not math.isfinite(value)]
+                if len(unknown) > 1:
+                    continue
+                rest = offset - sum(value for i, value in least.items() if i not in unknown)
+                for i in unknown or least:
+                    end = (rest if unknown else rest + least[i]) / normal[i]
+                    if normal[i] < 0:
+                        lower[i] = max(lower[i], end)
+                    else:
+                        upper[i] = min(upper[i], end)
+        return np.array(lower), np.array(upper)
 
     @cached_property
     def bounding_box(self) -> tuple[Array, Array]:

@@ -33,26 +33,27 @@ def compute_sets(
         space = build_space(rows, fixed, prune=solver is solve_fast)
         share = stop.share(len(job.steps) - len(polytopes))
         like = polytopes[-1].vertices if polytopes and not polytopes[-1].is_empty else None
-        centre = _centre(space, job.level, share)
-        polytope = _boole_set(space, job.level, centre, solver, share, like)
+        centre, inside = _centre(space, job.level, share)
+        polytope = _boole_set(space, job.level, centre, solver if inside else None, share, like)
         if settings.method == "exact" and space.feasible and space.noisy:
             polytope = _exact_set(space, centre, polytope, share, like)
         polytopes.append(polytope)
     return polytopes
 
 
-def _centre(space: Space, level: float, stop: Stop) -> Array:
-    """A point well inside the Boole set or, if there is none, the safest point."""
+def _centre(space: Space, level: float, stop: Stop) -> tuple[Array, bool]:
+    """A point well inside the Boole set or, if there is none, the safest; and if it is inside."""
     if not space.feasible:
-        return np.zeros(space.basis.shape[1])
+        return np.zeros(space.basis.shape[1]), False
     if space.free:
         centre = _at_given_anchor(space, level, stop)
         if centre is not None:
-            return centre
+            return centre, True
         centre = central_point(space, risk_budget(level), stop)
         if certified(space, centre, level):
-            return centre
-    return safest_point(space, risk_budget(level), stop)
+            return centre, True
+    centre = safest_point(space, risk_budget(level), stop)
+    return centre, bool(certified(space, centre, level))
 
 
 def _at_given_anchor(space: Space, level: float, stop: Stop) -> Array | None:
@@ -68,10 +69,11 @@ def _at_given_anchor(space: Space, level: float, stop: Stop) -> Array | None:
 
 
 def _boole_set(
-    space: Space, level: float, centre: Array, solver: Solver, stop: Stop, like: Array | None
+    space: Space, level: float, centre: Array, solver: Solver | None, stop: Stop, like: Array | None
 ) -> ReachPolytope:
+    """Without a solver, the centre alone."""
     y, note, gap = centre[None], "", None
-    if space.free and certified(space, centre, level) and not stop():
+    if solver and space.free and not stop():
         y, note, gap = _outline(Region(space, level, centre, solver, stop), like)
     probabilities = 1 - space.rows.risk(space.points(y))
     return _polytope(space, level, y, probabilities, np.zeros(len(y), dtype=int), stop, note, gap)

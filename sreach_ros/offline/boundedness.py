@@ -10,7 +10,7 @@ def refuse_unbounded(rows: Rows, free: Array) -> None:
     """Raise if the state can move for ever in some direction without nearing any row."""
     problem = rows.problem
     lower, upper = problem.tube[rows.step].enclosure
-    loose = np.flatnonzero(free & ~(np.isfinite(lower) & np.isfinite(upper)))
+    loose = (free & ~np.isfinite(upper - lower)).nonzero()[0]
     if not len(loose):
         return
     from scipy.optimize import nnls

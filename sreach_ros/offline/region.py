@@ -10,12 +10,14 @@ from sreach_ros.numerics import Array
 from sreach_ros.solver import interior_point, linear_program
 from sreach_ros.solver.margin import central_point, safest_point
 from sreach_ros.solver.program import Batch
+from sreach_ros.solver.small import roots, solve_gram
 from sreach_ros.solver.space import Space
 from sreach_ros.stop import Stop
 
 Solver = Callable[[Batch, Stop], tuple[Array, Array]]
 
 _BATCH_ENTRIES = 400_000  # in one batch, which then stays in the cache
+_NEAR = 2e-3  # of the way to the centre: no further than this is the risk nearly linear
 _PULLS = [  # each group is tried at once
     np.reshape(pulls, (-1, 1, 1))
     for pulls in ((1e-7, 1e-6, 1e-5, 1e-4, 1e-3), (1e-2, 0.1, 0.2), (0.4, 0.6, 0.8, 0.9, 1.0))
@@ -55,47 +57,41 @@ class Region:
     ) -> None:
         self.space, self.level, self.centre, self.stop = space, level, centre, stop
         self._solver, self._risk = solver, risk_budget(level)
-        room = space.offset - space.matrix.dot(centre)
+        self._inside = space.offset - space.matrix.dot(centre)
+        room = self._inside.copy()
         room[: space.noisy] -= space.tails.floor(self._risk)
         weighted = space.matrix / np.maximum(room, 1e-9)[:, None]
-        gram = weighted.T.dot(weighted)
-        gram.flat[:: len(gram) + 1] *= 1 + 1e-12
-        gram.flat[:: len(gram) + 1] += 1e-30
-        shape = np.linalg.solve(gram, np.eye(len(gram), space.free))[: space.free]
-        values, vectors = np.linalg.eigh(shape)
-        least = 1e-16 * values.max(initial=0.0)
-        # Maps the unit ball to the shadow, on the states, of an ellipsoid inside the rows.
-        radii = np.sqrt(np.maximum(values, least))
-        self.shape, self.unshape = (
-            (vectors * radii).dot(vectors.T),
-            (vectors / radii).dot(vectors.T),
-        )
+        # `shape` maps the unit ball to the shadow, on the states, of an ellipsoid inside the
+        # rows, and `_extreme` a direction of the states to the ellipsoid's furthest point.
+        self.shape = self.unshape = self._extreme = np.zeros((0, 0))
+        if space.free:
+            self._extreme = solve_gram(weighted, np.eye(len(centre), space.free), 1e-30).T
+            self.shape, self.unshape = roots(self._extreme[:, : space.free])
 
     def support(self, directions: Array) -> Array:
         """The points furthest along directions (count, free)."""
         space = self.space
+        directions = directions / np.linalg.norm(directions.dot(self.shape), axis=1, keepdims=True)
         objective = np.zeros((len(directions), len(self.centre)))
-        length = np.linalg.norm(directions.dot(self.shape), axis=1, keepdims=True)
-        objective[:, : space.free] = directions / length
-        batch = space.batch(self._risk, objective, self.centre)
+        objective[:, : space.free] = directions
+        batch = space.batch(self._risk, objective, self.centre, None, directions.dot(self._extreme))
         return self._boundary(batch, lambda answers: answers)
 
     def rays(self, anchor: Array, directions: Array) -> Array:
         """The furthest points on rays (count, free) from the state of a certified point."""
         space, free = self.space, self.space.free
-        length = np.sqrt(np.square(directions.dot(self.unshape)).sum(axis=1, keepdims=True))
-        directions = directions / length
-        start = np.concatenate([[0.0], anchor[free:]])
-        batch = space.with_head(anchor[:free]).batch(
-            self._risk,
-            np.eye(1, len(start)).repeat(len(directions), axis=0),
-            start,
-            directions.dot(space.matrix[:, :free].T),
-        )
+        whitened = directions.dot(self.unshape)
+        length = np.sqrt(np.add.reduce(whitened * whitened, 1, keepdims=True))
+        directions, start = directions / length, anchor[free - 1 :].copy()
+        heading = (whitened / length).dot(self.unshape.dot(self._extreme[:, free - 1 :]))
+        objective = np.zeros(heading.shape)
+        start[0], heading[:, 0], objective[:, 0] = 0.0, 1.0, 1.0
+        lead = directions.dot(space.matrix[:, :free].T)
+        batch = space.with_head(anchor[:free]).batch(self._risk, objective, start, lead, heading)
 
         def to_y(answers: Array) -> Array:
             states = anchor[:free] + answers[:, :1] * directions[: len(answers)]
-            return np.hstack([states, answers[:, 1:]])
+            return np.concatenate([states, answers[:, 1:]], axis=1)
 
         return self._boundary(batch, to_y)
 
@@ -142,11 +138,13 @@ class Region:
 
     def _boundary(self, batch: Batch, to_y: Callable[[Array], Array]) -> Array:
         """The points of the set that answer a batch, whose variables `to_y` maps to y."""
-        return self._pull_in(to_y(self._solve(batch)), self.holds)
+        return self._pull_in(self._onto_boundary(to_y(self._solve(batch))), self.holds)
 
     def _solve(self, batch: Batch) -> Array:
         """The answers, in slices that bound the memory; fewer if the stop fires."""
         size = max(1, _BATCH_ENTRIES * (1 if batch.stages is None else 10) // batch.entries)
+        if size >= len(batch.objective):
+            return self._solver(batch, self.stop)[0]
         answers: list[Array] = []
         for first in range(0, len(batch.objective), size):
             if answers and self.stop():
@@ -154,15 +152,31 @@ class Region:
             answers.append(self._solver(batch.part(slice(first, first + size)), self.stop)[0])
         return np.concatenate(answers)
 
+    def _onto_boundary(self, y: Array) -> Array:
+        """Answers within the solver's tolerance, moved along their lines from the centre.
+
+        One Newton step puts each just inside the boundary, from whichever side it was on.
+        """
+        space, noisy, away = self.space, self.space.noisy, y - self.centre
+        with np.errstate(all="ignore"):
+            used = away.dot(space.matrix.T)
+            slack = self._inside[:noisy] - used[:, :noisy]
+            excess = np.add.reduce(space.tails.convex(slack), 1) - self._risk
+            rate = np.add.reduce(space.tails.derivatives(slack)[0] * used[:, :noisy], 1)
+            for_risk = excess / np.maximum(rate, 1e-300)
+            for_rows = 1 - 1 / (used[:, noisy:] / self._inside[noisy:]).max(axis=1, initial=0.5)
+            pull = np.maximum(np.maximum(for_risk, for_rows), -_NEAR)
+            pull = np.where(pull < _NEAR, pull + 0.05 * np.abs(pull) + 1e-12, 0.0)
+            return y - pull[:, None] * away
+
     def _pull_in(self, y: Array, holds: Callable[[Array], Array]) -> Array:
         """Move points towards the centre, no further than their certificates need."""
         y = np.where(np.isfinite(y).all(axis=1, keepdims=True), y, self.centre)
-        away = y - self.centre
-        failing = np.flatnonzero(~holds(y))
+        failing = (~holds(y)).nonzero()[0]
         for pulls in _PULLS:
             if not len(failing):
                 break
-            tried = self.centre + (1 - pulls) * away[failing]
+            tried = self.centre + (1 - pulls) * (y[failing] - self.centre)
             passed = holds(tried.reshape(-1, y.shape[1])).reshape(len(pulls), -1)
             found = passed.any(axis=0)
             y[failing] = tried[np.where(found, passed.argmax(axis=0), -1), np.arange(len(failing))]

@@ -47,7 +47,7 @@ class DenseSystem:
         self._quadratic, self._weighted = batch.quadratic, np.empty_like(self._columns)
 
     def keep(self, programs: Array) -> None:
-        self._columns = self._columns[programs]
+        self._columns = self._columns.take(programs, 0)
 
     def apply(self, y: Array) -> Array:
         return (y[:, None] @ self._columns)[:, 0]

@@ -26,6 +26,7 @@ class Batch:
     objective: Array  # (programs, size), or size + 1 with a lead
     start: Array  # (size,) or size + 1; it need not be feasible
     lead: Array | None = None  # (programs, rows)
+    heading: Array | None = None  # like `objective`: the way from `start` to near the optimum
     weights: Array | None = None  # (programs, noisy): factors on the tails, 1 by default
     tails: Tails = NORMAL
     stages: "Stages | None" = None  # on a long horizon; it does not go with `quadratic`
@@ -41,5 +42,6 @@ class Batch:
 
     def part(self, programs: Array | slice) -> "Batch":
         """The batch of only these programs."""
-        lead, weights = (None if a is None else a[programs] for a in (self.lead, self.weights))
-        return replace(self, objective=self.objective[programs], lead=lead, weights=weights)
+        names = ("objective", "lead", "heading", "weights")
+        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return replace(self, **{name: array[programs] for name, array in given.items()})

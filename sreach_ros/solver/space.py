@@ -11,12 +11,14 @@ from sreach_ros.bounds.tails import Tails
 from sreach_ros.numerics import Array, null_space
 from sreach_ros.solver.interior_point import MOST_ITERATIONS, InteriorPoint
 from sreach_ros.solver.program import Batch
+from sreach_ros.solver.small import least_squares
 
 if TYPE_CHECKING:
     from sreach_ros.solver.stages import Stages
 
 _SHARP = 1e6  # a noisy row this many standard deviations across is a wall to the solver
 _FLAT = 1e-9
+_ENDLESS = 1e150  # stands for infinity where that would be multiplied by zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +46,15 @@ class Space:
         return self.rows.tails.take(self.kept[: self.noisy])
 
     def batch(
-        self, risk: float, objective: Array, start: Array, lead: Array | None = None
+        self,
+        risk: float,
+        objective: Array,
+        start: Array,
+        lead: Array | None = None,
+        heading: Array | None = None,
     ) -> Batch:
         """Programs over this space."""
-        programs = (self.matrix, self.offset, self.noisy, risk, objective, start, lead)
+        programs = (self.matrix, self.offset, self.noisy, risk, objective, start, lead, heading)
         return Batch(*programs, tails=self.tails, stages=self.stages)
 
     def points(self, y: Array) -> Array:
@@ -75,13 +82,14 @@ class Space:
     def with_head(self, head: Array) -> "Space":
         """The space of the plans, once the first `free` entries of y are fixed."""
         free = self.free
-        return replace(
-            self,
-            origin=self.origin + self.basis[:, :free].dot(head),
-            basis=self.basis[:, free:],
-            free=0,
-            matrix=self.matrix[:, free:],
-            offset=self.offset - self.matrix[:, :free].dot(head),
+        return Space(
+            self.rows,
+            self.origin + self.basis[:, :free].dot(head),
+            self.basis[:, free:],
+            0,
+            self.matrix[:, free:],
+            self.offset - self.matrix[:, :free].dot(head),
+            *(self.noisy, self.kept, self.unit, self.feasible, self.stages),
         )
 
 
@@ -91,33 +99,34 @@ def build_space(rows: Rows, fixed: Array, prune: bool = True) -> Space:
     If it is feasible, y = 0 lies strictly inside its hard rows. `prune` leaves out noisy rows
     that no state or input within the stated bounds comes near.
     """
-    problem, n = rows.problem, rows.problem.state_size
-    lower, upper = box = rows.box.copy()
-    np.copyto(box[:, : len(fixed)], fixed, where=~np.isnan(fixed))
-    boxed = np.isfinite(upper - lower)
-    box[:, ~boxed] = 0.0
-    origin, scale = (lower + upper) / 2, np.abs(upper - lower) / 2
-    if not boxed.all():
-        origin[~boxed] = _middle(rows.matrix[:, ~boxed], rows.slack(origin))
-    slack = rows.slack(origin)
+    n, box = rows.problem.state_size, rows.box.copy()
+    np.copyto(box[:, : len(fixed)], fixed, where=fixed == fixed)
+    unboxed = (~np.isfinite(box[1] - box[0])).nonzero()[0]
+    box[:, unboxed] = 0.0
+    origin, scale = (box[0] + box[1]) / 2, np.abs(box[1] - box[0]) / 2
+    if len(unboxed):
+        origin[unboxed] = _middle(rows.matrix[:, unboxed], rows.slack(origin))
+    slack, allowance = rows.slack(origin), rows.allowance(origin)
     keep = np.ones(len(slack), dtype=bool)
     if prune:
-        reach, seen = scale, np.array(True)
-        if not boxed.all():
-            ends = np.abs(np.array(problem.tube[rows.step].enclosure) - origin[:n]).max(axis=0)
-            reach = np.where(boxed, scale, np.concatenate([ends, scale[n:]]))
-            seen = np.logical_not(rows.matrix[:, np.isinf(reach)].any(axis=1))
-            reach[np.isinf(reach)] = 0.0
-        far = (slack - np.abs(rows.matrix).dot(reach) > rows.tails.negligible) & seen
-        keep[: rows.noisy] = ~far[: rows.noisy]
-    moving = np.flatnonzero(~boxed | (scale > 0))
-    free = int(np.count_nonzero(moving < n))
+        reach = scale.copy()
+        if len(unboxed):
+            lower, upper = rows.problem.tube[rows.step].enclosure
+            ends = np.maximum(np.abs(lower - origin[:n]), np.abs(upper - origin[:n]))
+            reach[unboxed] = np.minimum(ends[unboxed], _ENDLESS)
+        nearest = slack[: rows.noisy] - np.abs(rows.matrix[: rows.noisy]).dot(reach)
+        keep[: rows.noisy] = ~(nearest > rows.tails.negligible)
+    scale[unboxed] = 1.0
+    moving = scale.nonzero()[0]
+    free = int(np.count_nonzero(scale[:n]))
     if free:
-        room = np.abs(slack) + (np.arange(len(slack)) < rows.noisy)
-        usable = room > 1e3 * rows.allowance(origin)
-        scale[moving[:free]] = _extent(rows.matrix[usable][:, moving[:free]], room[usable])
-    basis = np.diag(scale)[:, moving]
-    space = _project(rows, origin, basis, free, np.flatnonzero(keep))
+        room = np.abs(slack)
+        room[: rows.noisy] += 1.0
+        room[room <= 1e3 * allowance] = np.inf
+        scale[moving[:free]] = _extent(rows.matrix[:, moving[:free]] / room[:, None])
+    basis = np.zeros((len(scale), len(moving)))
+    basis[moving, np.arange(len(moving))] = scale[moving]
+    space = _project(rows, origin, basis, free, keep.nonzero()[0])
     if _is_long(space):
         from sreach_ros.solver.stages import build_stages
 
@@ -135,34 +144,39 @@ def _is_long(space: Space) -> bool:
 
 def _middle(matrix: Array, slack: Array) -> Array:
     """A point among the rows, by least squares."""
-    length = np.linalg.norm(matrix, axis=1)
-    used = length > 0
-    normals = matrix[used] / length[used, None]
-    return np.linalg.lstsq(normals, slack[used] / length[used], rcond=None)[0]
+    length = np.sqrt(np.add.reduce(matrix * matrix, 1))
+    length[length == 0] = np.inf
+    return least_squares(matrix / length[:, None], slack / length)
 
 
-def _extent(matrix: Array, room: Array) -> Array:
-    """For each variable, the distance to the nearest row on its roomier side."""
-    rates = matrix / room[:, None]
-    up, down = rates.max(axis=0, initial=0.0), (-rates).max(axis=0, initial=0.0)
-    rate = np.where((up > 0) & (down > 0), np.minimum(up, down), np.maximum(up, down))
-    return 1 / np.where(rate > 0, rate, 1.0)
+def _extent(rates: Array) -> Array:
+    """For each variable, the distance to the nearest row on its roomier side.
+
+    `rates` (rows, variables) is the share of each row's room that one unit uses.
+    """
+    ends = rates.max(axis=0, initial=0.0).tolist(), rates.min(axis=0, initial=0.0).tolist()
+    return np.array(
+        [1 / (min(up, -down) or up - down or 1.0) for up, down in zip(*ends, strict=True)]
+    )
 
 
 def _project(rows: Rows, origin: Array, basis: Array, free: int, kept: Array) -> Space:
-    matrix, offset = rows.matrix[kept].dot(basis), rows.slack(origin)[kept]
-    length = np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
-    is_noisy = kept < rows.noisy
-    sharp = is_noisy & (length > _SHARP)
-    offset[sharp] -= rows.tails.negligible
-    is_noisy &= ~sharp
-    gross = np.abs(rows.matrix[kept]).dot(np.abs(basis).sum(axis=1))
-    constant = ~is_noisy & (length <= 1e-12 * gross)
-    feasible = bool((offset + rows.allowance(origin)[kept])[constant].min(initial=0.0) >= 0)
-    order = np.concatenate([np.flatnonzero(is_noisy), np.flatnonzero(~is_noisy & ~constant)])
-    unit = np.where(is_noisy, 1.0, length)[order]
+    whole, offset = rows.matrix[kept], rows.slack(origin)[kept]
+    matrix, noisy = whole.dot(basis), int(np.count_nonzero(kept < rows.noisy))
+    length = np.sqrt(np.add.reduce(matrix * matrix, 1))
+    sharp = length[:noisy] > _SHARP
+    constant = length <= np.abs(whole).dot(1e-12 * np.add.reduce(np.abs(basis), 1))
+    constant[:noisy] &= sharp
+    offset[:noisy] -= rows.tails.negligible * sharp
+    feasible = np.count_nonzero(constant) == np.count_nonzero(
+        constant & (offset >= -rows.allowance(origin)[kept])
+    )
+    is_hard = ~constant
+    is_hard[:noisy] &= sharp
+    order = np.concatenate([(~sharp).nonzero()[0], is_hard.nonzero()[0]])
+    unit, noisy = length[order], noisy - int(np.count_nonzero(sharp))
+    unit[:noisy] = 1.0
     matrix, offset = matrix[order] / unit[:, None], offset[order] / unit
-    noisy = int(is_noisy.sum())
     return Space(rows, origin, basis, free, matrix, offset, noisy, kept[order], unit, feasible)
 
 
@@ -199,7 +213,7 @@ def _deepest(matrix: Array, offset: Array) -> tuple[float, Array, Array]:
     )
     for _ in range(MOST_ITERATIONS):
         method.advance()
-        if method.error[0] < max(0.5 * abs(method.y[0, 0]), 0.01 * _FLAT):
+        if method.error()[0] < max(0.5 * abs(method.y[0, 0]), 0.01 * _FLAT):
             break
     y = method.y[0, 1:]
     slack = offset - matrix.dot(y)
