@@ -88,6 +88,8 @@ def _exact_set(
     if not space.rows.is_normal:
         note = "feedback on an uncertain state has no known joint law, so this is Boole's set"
         return replace(boole, note=boole.note or note)
+    # Points retreat towards the centre, and give up less ground the safer that is.
+    centre = centre + 0.9 * (safest_point(space, risk_budget(boole.level), stop) - centre)
     region = ExactRegion(space, boole.level, centre, stop)
     y, note, gap = centre[None], "", None
     if space.free and region.holds(y)[0]:
