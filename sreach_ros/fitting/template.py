@@ -1,7 +1,6 @@
 """The problem file that a fit starts from, and the one that it writes."""
 
 import os
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,13 +10,13 @@ import yaml
 from sreach_ros.files import PathLike, user_path
 from sreach_ros.fitting.estimate import Estimate
 from sreach_ros.model.dynamics import is_constant
-from sreach_ros.model.fields import Field, Origin
+from sreach_ros.model.fields import MATRIX_FILE, Field, Origin
+from sreach_ros.model.planar import GEOMETRY_FILES
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.reader import read_problem
 from sreach_ros.online.residuals import Transition
 
 _NAMES = ("name", "states", "inputs")
-_FILE = re.compile(r"\.(npy|mat|csv|wkt|txt|json|geojson)(:\w+)?$", re.I)
 
 
 def stated_model(root: Field, with_dynamics: bool) -> Problem:
@@ -64,7 +63,7 @@ def fitted_text(
             return {inner: typed(item, inner) for inner, item in value.items()}
         if isinstance(value, list):
             return [typed(item) for item in value]
-        if isinstance(value, str) and root.origin.folder is not None and _FILE.search(value):
+        if isinstance(value, str) and root.origin.folder is not None and _names_a_file(value):
             return os.path.relpath(root.origin.folder / user_path(value), folder)
         return _scalar(value) if isinstance(value, str) else value
 
@@ -82,6 +81,10 @@ def fitted_text(
         notes.append("The tube and input_set are only the log's ranges: replace them with yours.")
     body = yaml.safe_dump(mapping, sort_keys=False, default_flow_style=None, allow_unicode=True)
     return "".join(f"# {' '.join(note.split())}\n" for note in notes) + body
+
+
+def _names_a_file(value: str) -> bool:
+    return bool(MATRIX_FILE.search(value)) or value.lower().endswith(GEOMETRY_FILES)
 
 
 def _scalar(text: str) -> Any:

@@ -16,6 +16,8 @@ from sreach_ros.numerics import Array, covariance_fault
 Place = tuple[str | int, ...]
 Shape = tuple[int | None, ...]
 
+MATRIX_FILE = re.compile(r"\.(npy|mat|csv)(:\w+)?$", re.I)
+
 
 def place_name(place: Place) -> str:
     """A place as users write it: tube.sets[3].lower."""
@@ -140,7 +142,7 @@ class Field:
 
     def array(self, infinite: bool = False) -> Array:
         """A number, nested lists of numbers, or the name of a file that holds them."""
-        if isinstance(self.value, str) and re.search(r"\.(npy|mat|csv)(:\w+)?$", self.value, re.I):
+        if isinstance(self.value, str) and MATRIX_FILE.search(self.value):
             from sreach_ros.model.matrix_files import read_matrix
 
             return Field(read_matrix(self), self.origin, self.place).array(infinite)

@@ -16,6 +16,7 @@ from sreach_ros.model.fields import Field
 from sreach_ros.model.polyhedron import Polyhedron
 from sreach_ros.numerics import ROUNDING, Array
 
+GEOMETRY_FILES = (".wkt", ".txt", ".json", ".geojson")
 _SOURCES = ("points", "wkt", "geojson")
 _CAP_EDGES = 2  # in each quarter of a corridor's round ends; every edge costs some risk
 CORRIDOR_ROWS = 2 + 4 * _CAP_EDGES
@@ -84,7 +85,7 @@ def _radius(field: Field) -> float:
 def _outline(field: Field, kind: str) -> Array:
     """The corners of the one polygon in WKT or GeoJSON, given in place or as a file name."""
     value = field.value
-    if isinstance(value, str) and value.lower().endswith((".wkt", ".txt", ".json", ".geojson")):
+    if isinstance(value, str) and value.lower().endswith(GEOMETRY_FILES):
         if field.origin.folder is None:
             raise field.expected("the geometry (only a problem file on disk can name other files)")
         try:

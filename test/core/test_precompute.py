@@ -183,3 +183,25 @@ def test_a_state_without_bounds_is_bounded_through_the_dynamics():
     )
     assert area(free) == pytest.approx(area(far), rel=2e-3)
     assert area(free) > 1.31
+
+
+@pytest.mark.parametrize("level", [0.7, 0.99, 1 - 1e-6])
+@pytest.mark.parametrize("anchor", [[0, 0], [0.3, -0.5]])
+def test_ray_ends_lie_on_the_closed_form_boundary(level, anchor):
+    """The next x is the same but for its input and noise; y never changes, so it has walls."""
+    mapping = {
+        "dt": 1,
+        "horizon": 1,
+        "dynamics": {"A": np.eye(2), "B": [[1], [0]]},
+        "noise": {"variance": [0.01, 0]},
+        "input_set": {"lower": -0.5, "upper": 0.5},
+        "tube": {
+            "safe": {"lower": [-9, -1], "upper": [9, 1]},
+            "target": {"lower": [-2, -5], "upper": [2, 5]},
+        },
+        "precompute": {"levels": [level], "rays": 24, "anchor": anchor},
+    }
+    corner = [2.5 - 0.1 * norm.ppf(level), 1]
+    reached = np.abs(solved(mapping).at(level).vertices / corner).max(axis=1)
+    assert len(reached) == 24
+    assert ((1 - 1e-4 < reached) & (reached <= 1)).all()

@@ -3,9 +3,15 @@
 import numpy as np
 import pytest
 from reference import assert_keeps_promise, random_problem, solved
+from scipy.optimize import linprog
 
 import sreach_ros as sr
+from sreach_ros.bounds.rows import build_rows
+from sreach_ros.model.polyhedron import Polyhedron
 from sreach_ros.solver import linear_program
+from sreach_ros.solver.margin import central_point
+from sreach_ros.solver.space import build_space
+from sreach_ros.stop import Stop
 
 
 def check_vertices_and_blends(mapping, seed):
@@ -68,3 +74,34 @@ def test_lp_and_chance_agree_ray_by_ray(seed):
     )
     assert (fast_reach >= slow_reach - 1e-4).all()
     assert fast_reach == pytest.approx(slow_reach, rel=5e-3)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_an_enclosure_holds_its_polyhedron(seed):
+    rng = np.random.default_rng(seed)
+    n = 2 + seed % 3
+    normals = np.vstack([np.eye(n), -np.eye(n), rng.normal(size=(4, n))])
+    normals = (normals * (rng.random(normals.shape) < 0.75))[rng.random(len(normals)) < 0.85]
+    offsets = rng.uniform(0.1, 2, len(normals)) + normals.dot(rng.normal(size=n))
+    for side, ends in zip((1, -1), Polyhedron(normals, offsets).enclosure, strict=True):
+        for axis in np.flatnonzero(np.isfinite(ends)):
+            furthest = linprog(side * np.eye(n)[axis], normals, offsets, bounds=(None, None))
+            assert furthest.status == 0
+            assert side * ends[axis] <= furthest.fun + 1e-9
+
+
+def test_the_enclosure_of_a_cone():
+    cone = Polyhedron(np.array([[1.0, 1], [-1, 1], [0, -1]]), np.array([0.0, 0, 2]))
+    lower, upper = cone.enclosure
+    assert (lower.tolist(), upper.tolist()) == ([-2, -2], [2, 2])
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_central_point_is_strictly_inside(seed):
+    mapping = random_problem(seed)
+    problem = sr.problem_from_mapping(mapping)
+    space = build_space(build_rows(problem), problem.fixed_states)
+    y = central_point(space, 0.3, Stop())
+    assert (space.offset - space.matrix.dot(y))[space.noisy :].min() > 0
+    state, plan = np.split(space.points(y), [problem.state_size])
+    assert_keeps_promise(mapping, state, plan.reshape(problem.horizon, -1), 0.7)
