@@ -131,7 +131,7 @@ class Monitor:
             return blended
         if stop():
             return refusal("deadline", f"no plan was found within {self.deadline:g} s")
-        return self.query(state, risk, step, covariance, committed)
+        return self._judge(state, risk, step, covariance, committed, stop.remaining)
 
     def rows(self, step: int, covariance: Array | None = None) -> Rows:
         """The constraints on a state at a step, with this covariance or the problem's."""

@@ -1,5 +1,6 @@
 """The safety filter, in closed loop and against independent optima."""
 
+import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -218,3 +219,12 @@ def test_a_small_input_beside_a_large_one_is_left_alone():
     )
     command = sr.SafetyFilter(sets, 0.01).step([0.5, 0], [9e3, 0.8]).command
     assert command.tolist() == [pytest.approx(5e3 - 100 * norm.isf(0.01), abs=1), 0.8]
+
+
+@pytest.mark.parametrize("deadline", range(2, 40, 3))
+def test_a_cycle_without_a_plan_keeps_to_one_deadline(deadline, monkeypatch):
+    """On a clock that ticks each time it is read, which is once in each step of a solver."""
+    clock = itertools.count()
+    monkeypatch.setattr("sreach_ros.stop.time", SimpleNamespace(monotonic=clock.__next__))
+    assert not sr.Monitor(SETS, deadline=deadline).closest([0.99, 0.9], [0], 1e-4)
+    assert next(clock) <= deadline + 5
