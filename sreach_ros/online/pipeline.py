@@ -1,5 +1,6 @@
 """The commands that have been sent and have yet to act."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -14,6 +15,13 @@ class Pipeline:
     def __init__(self, delay: float) -> None:
         self._delay = delay
         self._sent: deque[tuple[float, Array]] = deque()
+        self._known_from = -math.inf
+
+    def lose_track(self, now: float) -> None:
+        """Forget the commands. Any that may still be under way are then unknown, which is NaN."""
+        if self._sent or self._known_from > -math.inf:
+            self._known_from = now
+        self._sent.clear()
 
     def steps(self, dt: float) -> int:
         """The delay in steps."""
@@ -30,6 +38,8 @@ class Pipeline:
         """The inputs that will act before a new command can; `resting` before any was sent."""
         inputs = []
         for back in range(self.steps(dt), 0, -1):
-            sent = [values for when, values in self._sent if when <= time - (back - JITTER) * dt]
-            inputs.append(sent[-1] if sent else resting)
+            latest = time - (back - JITTER) * dt
+            sent = [values for when, values in self._sent if when <= latest]
+            unsent = resting if latest >= self._known_from else resting * math.nan
+            inputs.append(sent[-1] if sent else unsent)
         return np.array(inputs)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sreach_ros.errors import SreachError
 from sreach_ros.model.plan import Plan
-from sreach_ros.numerics import Array
+from sreach_ros.numerics import Array, covariance_fault
 from sreach_ros.online.monitor import Monitor
 from sreach_ros.online.verdict import Verdict
 from sreach_ros.sets.reach_sets import ReachSets
@@ -46,6 +46,7 @@ class SafetyFilter:
     def reset(self) -> None:
         """Forget the last certified plan, as at the start of an episode."""
         self._kept: tuple[float, Plan] | None = None
+        self._assumed = self._covariance(None)  # by that plan, for every later state
         self._time, self._started = 0.0, math.nan
 
     def step(
@@ -74,16 +75,19 @@ class SafetyFilter:
         ahead = _numbers(committed).size // self._problem.input_size
         if verdict.plan is None:
             measured = None if ahead else state  # a later input needs a later state
-            return Filtered(*self.backup(self._time + ahead * self._problem.dt, measured), verdict)
-        self._kept = self._time, verdict.plan
+            due = self._time + ahead * self._problem.dt
+            return Filtered(*self.backup(due, measured, covariance), verdict)
+        self._kept, self._assumed = (self._time, verdict.plan), self._covariance(covariance)
         applied = verdict.plan.inputs[ahead].copy()
         same = np.array_equal(applied, _numbers(command))
         return Filtered(applied, "passed" if same else "changed", verdict)
 
-    def backup(self, time: float, state: Any = None) -> tuple[Array | None, str]:
+    def backup(
+        self, time: float, state: Any = None, covariance: Any = None
+    ) -> tuple[Array | None, str]:
         """The last certified plan's input for a time, while that plan lasts, and the action.
 
-        Feedback without a usable state is `blind`: the planned input, which no bound covers.
+        Feedback without a state as accurate as the plan assumed is `blind`: no bound covers it.
         """
         index = self._steps_since(self._kept[0], time) if self._kept else -1
         if self._kept is None or not 0 <= index < len(self._kept[1].inputs):
@@ -92,8 +96,19 @@ class SafetyFilter:
         if not index or self._problem.gain is None:
             return plan.input_at(index), "backup"
         if measured.shape == plan.state.shape and np.abs(measured).max() < 1e100:
-            return plan.input_at(index, measured), "backup"
+            given = self._covariance(covariance)
+            spare = (1 + 1e-6) * self._assumed - given
+            covered = not (covariance_fault(given) or covariance_fault(spare + spare.T))
+            return plan.input_at(index, measured), "backup" if covered else "blind"
         return plan.input_at(index), "blind"
+
+    def _covariance(self, given: Any) -> Array:
+        """That of a state's error; NaN if what is given is no matrix of its size."""
+        n = self._problem.state_size
+        given = self._problem.initial_covariance if given is None else given
+        values = np.zeros(n * n) if given is None else _numbers(given)
+        fits = len(values) == n * n and np.abs(values).max() <= 1e100
+        return values.reshape(n, n) if fits else np.full((n, n), np.nan)
 
     def _steps_since(self, then: float, now: float) -> int:
         elapsed = (now - then) / self._problem.dt

@@ -34,13 +34,13 @@ class Watch:
         self._armed = False
         self._last = Decision(refusal("no_state", "no state has arrived yet"))
         self._commanded = -1  # the mission's latest step with a command
+        self._pipeline = Pipeline(policy.delay)
         self._forget_times()
 
     def _forget_times(self) -> None:
         self._now = self._heard = self._stamp = -math.inf
         self._cycle = math.inf  # when the filter last gave a command
         self._certified: tuple[float, Plan] | None = None
-        self._pipeline = Pipeline(self.policy.delay)
         self._filter: SafetyFilter | None = None
         self._wanted: tuple[float, Array] | None = None
         self.model_check: ModelCheck | None = None
@@ -53,6 +53,8 @@ class Watch:
     def use(self, monitor: Monitor) -> None:
         """Swap in new sets, whole. Plans made for another model or tube are dropped."""
         if self.monitor and not self.monitor.sets.problem.same_model(monitor.sets.problem):
+            if self.monitor.sets.problem.input_names != monitor.sets.problem.input_names:
+                self._pipeline.lose_track(self._now)
             self.abort("the problem changed")
             self._forget_times()
         self.monitor = monitor
@@ -123,7 +125,8 @@ class Watch:
         elif self._filter and now - self._cycle > (1 + JITTER) * problem.dt:
             self._cycle += problem.dt
             verdict = refusal("no_state", "no state has arrived for this cycle")
-            self._last = self._refused(verdict, self._cycle)
+            now = self._cycle  # the command is this cycle's, though it goes out late
+            self._last = self._refused(verdict, now)
         else:
             return None
         self._record(self._last.command, now)
@@ -140,6 +143,7 @@ class Watch:
         back, self._now = self._now - now, now
         if back <= 0:
             return None
+        self._pipeline.lose_track(now)
         self.abort("the clock jumped back")
         self._forget_times()
         return "clock_jump", f"the clock jumped back by {back:.3g} s"
@@ -168,7 +172,7 @@ class Watch:
             self.model_check = check = self.model_check or ModelCheck(problem)
             check.observe(time, reading.state, reading.covariance, self._last.step)
             if self.policy.model_check == "refuse" and check.mismatch:
-                return self._refused(refusal("model_mismatch", check.mismatch), now, reading.state)
+                return self._refused(refusal("model_mismatch", check.mismatch), now, reading)
         if self.mission:
             return self._follow(monitor, self.mission, reading, time)
         if self.policy.mode == "filter":
@@ -179,7 +183,7 @@ class Watch:
         if self.policy.mode == "mission" and not self._armed:
             return Decision(verdict)
         if verdict.plan is None:
-            return self._refused(verdict, now, reading.state)
+            return self._refused(verdict, now, reading)
         self._certified = (time, verdict.plan)
         if self._armed:
             rows = monitor.rows(0, reading.covariance)
@@ -279,8 +283,9 @@ class Watch:
         if self.model_check and command is not None:
             self.model_check.pairing.hold(time, command)
 
-    def _refused(self, verdict: Verdict, now: float, state: Array | None = None) -> Decision:
+    def _refused(self, verdict: Verdict, now: float, reading: Reading | None = None) -> Decision:
         """The decision that goes with a refusal. A filter first plays out its last plan."""
+        state, covariance = (reading.state, reading.covariance) if reading else (None, None)
         command = self._fallback(verdict, now, state)
         if self.mission:
             on_plan = self.policy.fallback in ("finish_plan", "best_effort")
@@ -292,7 +297,9 @@ class Watch:
         backup, action = None, "none"
         if self._filter:
             self._cycle = max(self._cycle, now)
-            backup, action = self._filter.backup(now + self.policy.delay, state)
+            backup, action = self._filter.backup(now + self.policy.delay, state, covariance)
+        if backup is not None and verdict.code == "no_state":  # it is late, having waited for one
+            action = "blind"
         return Decision(verdict, command if backup is None else backup, 0, action)
 
     def _fallback(self, verdict: Verdict, now: float, state: Array | None = None) -> Array | None:

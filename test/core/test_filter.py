@@ -189,7 +189,7 @@ def test_a_good_state_with_a_bad_covariance_still_corrects_the_backup():
     shield = sr.SafetyFilter(line(feedback={"gain": -1}), 1e-4)
     plan = shield.step([0], [0.1]).verdict.inputs
     filtered = shield.step([0.3], [0], covariance=[[np.nan]])
-    assert (filtered.action, filtered.command) == ("backup", pytest.approx(plan[1] - 0.2))
+    assert (filtered.action, filtered.command) == ("blind", pytest.approx(plan[1] - 0.2))
 
 
 def test_the_plan_goes_on_as_soon_as_a_state_is_missing():
@@ -199,7 +199,7 @@ def test_the_plan_goes_on_as_soon_as_a_state_is_missing():
     plan = watch.judge(Reading(np.zeros(1)), 0).verdict.inputs
     ticks = [watch.tick(time) for time in (0.11, 0.13, 0.16, 0.23)]
     assert [tick and (tick.action, tick.command) for tick in ticks] == [
-        *(None, ("backup", plan[1]), None, ("backup", plan[2]))
+        *(None, ("blind", plan[1]), None, ("blind", plan[2]))
     ]
 
 
@@ -228,3 +228,64 @@ def test_a_cycle_without_a_plan_keeps_to_one_deadline(deadline, monkeypatch):
     monkeypatch.setattr("sreach_ros.stop.time", SimpleNamespace(monotonic=clock.__next__))
     assert not sr.Monitor(SETS, deadline=deadline).closest([0.99, 0.9], [0], 1e-4)
     assert next(clock) <= deadline + 5
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "action"),
+    [
+        *[(None, None, "backup"), (1e-4, 1e-4, "backup"), (1e-4, None, "backup")],
+        *[(None, 1e-8, "blind"), (1e-4, 1.1e-4, "blind"), (1e-4, -1e-4, "blind")],
+    ],
+)
+def test_a_backup_is_covered_only_by_states_as_accurate_as_its_first(first, later, action):
+    shield = sr.SafetyFilter(line(feedback={"gain": -1}), 1e-4)
+    assert shield.step([0], [0.1], covariance=first and [[first]]).action == "passed"
+    assert shield.step([0.1], [np.nan], covariance=later and [[later]]).action == action
+
+
+def delayed(sets, command):
+    """A filter whose commands act a step late, and its decision at the origin at time 1."""
+    watch = Watch(0.001, Policy(mode="filter", deadline=30, delay=0.1))
+    watch.use(watch.prepare(sets))
+    watch.want(np.array(command), 1)
+    return watch, watch.judge(Reading(np.zeros(1)), 1)
+
+
+def test_new_sets_do_not_forget_the_command_under_way():
+    watch, first = delayed(line(horizon=6), [0.7])
+    watch.use(watch.prepare(line(horizon=6, tube={"safe": {"lower": -1, "upper": 1.001}})))
+    watch.want(np.array([0.7]), 1.1)
+    second = watch.judge(Reading(np.zeros(1)), 1.1)
+    assert (first.command, second.verdict.inputs[0]) == (0.7, 0.7)
+    assert second.command < 0.3
+
+
+def test_a_late_backup_is_known_to_be_under_way():
+    watch, _ = delayed(line(horizon=6), [0.7])
+    backup = watch.tick(1.14).command
+    assert backup != 0.7
+    assert watch.judge(Reading(np.array([0.7])), 1.2).verdict.inputs[0] == backup
+
+
+@pytest.mark.parametrize("cause", ["clock", "inputs"])
+def test_commands_that_cannot_be_placed_are_waited_out(cause):
+    (watch, _), still = delayed(line(horizon=6), [0.7]), Reading(np.zeros(1))
+    start = 0.5 if cause == "clock" else 1.0
+    if cause == "clock":
+        assert watch.judge(still, start).verdict.code == "clock_jump"
+    else:
+        watch.use(watch.prepare(line(horizon=6, inputs=["other"])))
+    codes = [watch.judge(still, start + later).verdict.code for later in (0.05, 0.1)]
+    assert codes == ["bad_state", "certified"]
+
+
+@pytest.mark.parametrize("spread", [1e-3, 1e-5, 1e-6])
+def test_the_nearest_command_beside_a_sharp_wall_in_map_coordinates(spread):
+    """Coasting uses 0.02 a step. Braking at 1 after the first input u leaves 0.05 + 0.02 u."""
+    sets = line(
+        dynamics={"A": [[1, 0.1], [0, 1]], "B": [[0], [0.1]]},
+        noise={"variance": [0, spread**2]},
+        tube={"safe": {"lower": [5e6 - 1, -1], "upper": [5e6 + 1, 1]}},
+    )
+    command = sr.SafetyFilter(sets, 0.01).step([5e6 + 1 - 0.055, 0.2], [1.0]).command
+    assert command == pytest.approx(0.25 - norm.isf(0.01) * 5 * 5**0.5 * spread, abs=1e-3)
