@@ -15,6 +15,7 @@ from sreach_ros.offline.vertices import ray_points, support_points
 from sreach_ros.sets.polytope import ReachPolytope
 from sreach_ros.solver import linear_program
 from sreach_ros.solver.margin import central_point, safest_point
+from sreach_ros.solver.rough import rough_point
 from sreach_ros.solver.space import Space, build_space
 from sreach_ros.stop import Stop
 
@@ -58,14 +59,16 @@ def _centre(space: Space, level: float, stop: Stop) -> tuple[Array, bool]:
 
 def _at_given_anchor(space: Space, level: float, stop: Stop) -> Array | None:
     """A point with the given anchor's state, if that is far enough inside to be the centre."""
-    anchor = space.rows.problem.settings.anchor
-    if isinstance(anchor, str):
+    settings, risk = space.rows.problem.settings, risk_budget(level)
+    if isinstance(settings.anchor, str):
         return None
-    head, plans = space.at_state(np.array(anchor))
+    head, plans = space.at_state(np.array(settings.anchor))
     if plans.offset[plans.noisy :].min(initial=1.0) < 0.01:
         return None
-    y = np.append(head, central_point(plans, risk_budget(level), stop))
-    return y if certified(space, y, 1 - 0.97 * risk_budget(level)) else None
+    # Other directions follow the ellipsoid around the centre, which a rough one would flatten.
+    plan = rough_point(plans, risk) if settings.rays is not None and space.free <= 2 else None
+    y = np.concatenate([head, central_point(plans, risk, stop) if plan is None else plan])
+    return y if certified(space, y, 1 - 0.97 * risk) else None
 
 
 def _boole_set(

@@ -75,7 +75,7 @@ def run_job(problem: Problem, job: Job, seconds: float) -> list[ReachPolytope]:
 def _one_thread() -> AbstractContextManager[object]:
     """Holds BLAS to one thread: more slow small matrices down, and change the rounding."""
     blas = _blas()
-    threaded = blas and any(library.num_threads != 1 for library in blas.lib_controllers)
+    threaded = blas and any(each.get_num_threads() != 1 for each in blas.lib_controllers)
     return blas.limit(limits=1) if threaded else nullcontext()
 
 

@@ -12,13 +12,10 @@ from sreach_ros.bounds.rows import Rows
 from sreach_ros.numerics import Array
 from sreach_ros.solver.interior_point import MOST_ITERATIONS, InteriorPoint
 from sreach_ros.solver.program import Batch
-from sreach_ros.solver.small import solve_gram
 from sreach_ros.solver.space import Space, build_space
 from sreach_ros.stop import Stop
 
 _LEAST_RISK = 1e-13
-_ROUNDS, _RIDGE = 6, 0.3
-_HARD_ROOM, _HARD_WEIGHT = 0.3, 5.0  # the share of its slack at y = 0 that a hard row is to keep
 
 
 def risk_at(space: Space, y: Array) -> float:
@@ -28,8 +25,7 @@ def risk_at(space: Space, y: Array) -> float:
 
 def central_point(space: Space, risk: float, stop: Stop) -> Array:
     """A point well inside the set at this risk; if there is none, the closest attempt."""
-    guess = _guess(space, risk)
-    return _search(space, risk, stop, to_optimum=False) if guess is None else guess
+    return _search(space, risk, stop, to_optimum=False)
 
 
 def safest_point(space: Space, risk: float, stop: Stop) -> Array:
@@ -54,31 +50,6 @@ def margin_batch(space: Space, risk: float, offsets: Array) -> Batch:
     lead = np.zeros(offsets.shape)
     lead[:, : space.noisy] = 1.0
     return replace(space.batch(risk, objective, start, lead), offset=offsets)
-
-
-def _guess(space: Space, risk: float) -> Array | None:
-    """A central point by least squares, if a few rounds find one.
-
-    Each row is to keep some room. Those found short of it are pinned there, so a point comes
-    to lie midway between rows that cannot both have theirs.
-    """
-    matrix, noisy = space.matrix, space.noisy
-    if space.stages is not None or not noisy or not matrix.shape[1]:
-        return None
-    spare = (1 - _HARD_ROOM) * space.offset
-    spare[:noisy] = space.offset[:noisy] - space.tails.floor(risk / (2 * noisy))
-    weights = np.full(len(spare), _HARD_WEIGHT)
-    weights[:noisy] = 1.0
-    y, used, pinned, count = np.zeros(matrix.shape[1]), np.zeros(len(spare)), spare < 0, 0
-    for _ in range(_ROUNDS):
-        if count == (count := int(np.count_nonzero(pinned))):
-            break
-        weighted = matrix * (factors := weights * pinned)[:, None]
-        y = solve_gram(weighted, (factors * spare).dot(weighted), _RIDGE)
-        used = matrix.dot(y)
-        pinned |= used > spare
-    roomy = (used < (1 - _HARD_ROOM / 4) * space.offset)[noisy:].all()
-    return y if roomy and risk_at(space, y) < 0.8 * risk else None
 
 
 def _search(space: Space, risk: float, stop: Stop, to_optimum: bool) -> Array:

@@ -197,7 +197,11 @@ def _with_interior(space: Space) -> Space:
         free = state_part.shape[1]
         basis[: space.rows.problem.state_size, free:] = 0.0
         kept = np.delete(space.kept, space.noisy + np.flatnonzero(tight))
-        space = _project(space.rows, space.origin + space.basis.dot(y), basis, free, kept)
+        # A value that is held at zero must be exactly that: no allowance covers a residue there.
+        origin, residue = space.origin + space.basis.dot(y), 1e-13 * np.abs(space.basis).sum(axis=1)
+        held = np.abs(basis).sum(axis=1) < residue
+        basis[held], origin[held & (np.abs(origin) < residue)] = 0.0, 0.0
+        space = _project(space.rows, origin, basis, free, kept)
     return space
 
 

@@ -87,3 +87,46 @@ def test_an_unstable_system_with_feedback_over_200_steps():
     # The largest state that inputs of 0.1 can hold below 9 for 200 steps.
     reach = (9 + 0.1 * (1.05**200 - 1) / 0.05) / 1.05**200
     assert 0.99 * reach < solved(mapping).at(0.9).vertices.max() < reach
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("limits", [(-1, 2), (-20, 100)])
+def test_an_input_that_an_equality_holds_at_zero(seed, limits):
+    first, last = np.random.default_rng(seed).normal(size=2) / 10
+
+    def held(lower, upper):
+        return solved(
+            integrator(
+                horizon=5,
+                dynamics={"A": np.eye(3) + np.eye(3, k=1) / 10, "B": [[first], [0], [last]]},
+                noise={"variance": [0.0015, 0.0002, 0]},
+                input_set={"lower": lower, "upper": upper},
+                tube={"safe": {"lower": [-1.47, -0.83, 0], "upper": [0.44, 1.42, 0]}},
+                precompute={"levels": [0.99]},
+            )
+        )
+
+    sets = held(*limits)
+    assert sets.at(0.99).volume == pytest.approx(held(0, 0).at(0.99).volume, rel=0.01)
+    assert sr.SafetyFilter(sets, 0.01).step([-0.5, 0.2, 0], [0.5]).command == 0
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_rays_fill_a_quiet_set_whose_target_is_off_centre(seed):
+    rng = np.random.default_rng(seed)
+    edge = rng.uniform(0.1, 0.3, 3) * rng.choice([-1, 1], 3)
+    mapping = integrator(
+        horizon=5,
+        dynamics={"A": np.eye(3) + np.eye(3, k=1) / 10, "B": rng.normal(size=(3, 1)) / 10},
+        noise={"variance": 1e-6},
+        input_set={"lower": -1, "upper": 1},
+        tube={
+            "safe": {"lower": -1, "upper": 1},
+            "target": {"lower": np.where(edge > 0, edge, -1), "upper": np.where(edge > 0, 1, edge)},
+        },
+    )
+    rays, whole = (
+        solved({**mapping, "precompute": {"levels": [0.95], **more}}).at(0.95).volume
+        for more in ({"rays": 32}, {})
+    )
+    assert rays > 0.1 * whole  # rays from one anchor reach a third or so

@@ -204,4 +204,4 @@ def test_ray_ends_lie_on_the_closed_form_boundary(level, anchor):
     corner = [2.5 - 0.1 * norm.ppf(level), 1]
     reached = np.abs(solved(mapping).at(level).vertices / corner).max(axis=1)
     assert len(reached) == 24
-    assert ((1 - 1e-4 < reached) & (reached <= 1)).all()
+    assert ((reached > 1 - 1e-4) & (reached <= 1)).all()
