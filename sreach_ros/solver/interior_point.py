@@ -19,7 +19,7 @@ from sreach_ros.stop import Stop
 MOST_ITERATIONS = 80
 _TOLERANCE = 1e-5
 _RAY_TOLERANCE = 2e-4  # of its length: a ray's end cannot slide as a support point can
-_FIRST_GAP = 0.15  # each slack times its multiplier, at the start
+_FIRST_GAP = 0.3  # each slack times its multiplier; half as much after a start along a heading
 _FIRST_STRIDE = 0.75  # of the way along a heading to the nearest row
 _SOFTENING = 1.0  # keeps the logarithm finite, and nearly linear, where little risk is used
 
@@ -51,7 +51,8 @@ class InteriorPoint:
         least = np.zeros(len(self._floor))
         least[-1 if feasible else 0 :] = 0.1
         slack = np.maximum(self._true_slack, least)
-        self._pair = np.array([slack, _FIRST_GAP / slack])  # the slacks, and their multipliers
+        each = _FIRST_GAP if batch.heading is None else _FIRST_GAP / 2
+        self._pair = np.array([slack, each / slack])  # the slacks, and their multipliers
         self._ones = np.ones(len(least))  # a product with these sums quickly
         self.gap = (slack * self._pair[1]).dot(self._ones)  # `error` is never below it
         self._last: tuple[Array, Array, Array] | None = None  # objective, aim and lengths
