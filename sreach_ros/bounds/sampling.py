@@ -21,7 +21,7 @@ from sreach_ros.model.distributions import FAMILIES
 from sreach_ros.numerics import Array
 
 _CHUNK = 4096
-_SHARED = 4
+_SHARED, _STRIDE = 12, 5  # with no common factor
 _PLAIN_ABOVE = 1.5
 _IGNORED_SHARE = 1e-4  # rows that make up this much of Boole's sum are added, not sampled
 
@@ -79,25 +79,26 @@ def sample_risk(rows: Rows, slacks: Array, samples: int, seed: Sequence[int]) ->
 def sample_plan(rows: Rows, slack: Array, samples: int, seed: Sequence[int]) -> SampledRisk:
     """`sample_risk` for one set of slacks, in less time, from draws that may change by release.
 
-    Each sample is the mean of several scores that share a normal draw, the costly part.
+    Each sample is the mean of several scores that share a normal draw, the costly part. Single
+    precision decides which rows break: it is off by about 1e-6 deviations, far below the margin.
     """
     tails = ndtr(-slack)
     used = _rows_that_matter(tails)
-    correlation, total = rows.noise[used].dot(rows.noise[used].T), tails[used].sum()
-    root = np.linalg.qr(rows.noise[used].T)[1].T if len(used) else correlation
-    generator, scorer = np.random.default_rng(list(seed)), _Scorer(len(used))
+    noise, total = rows.noise[used], tails[used].sum()
+    correlation, limits = noise.dot(noise.T).astype(np.float32), slack[used].clip(-99, 99)
+    root = np.linalg.qr(noise.T)[1].T.astype(np.float32) if len(used) else correlation
+    generator, scorer = np.random.default_rng(list(seed)), _Scorer(len(used), np.float32)
     chunks, sums = -(-samples // _CHUNK), np.zeros((1, 2))
+    draws, values = np.empty((root.shape[1], _CHUNK), np.float32), np.empty_like(scorer.drawn)
     for _ in range(chunks if total > 0 else 0):
-        values, scores = (
-            root.dot(generator.standard_normal((root.shape[1], _CHUNK))),
-            np.zeros(_CHUNK),
-        )
-        pick = np.sort(generator.random(_CHUNK))
+        np.dot(root, generator.standard_normal(out=draws, dtype=np.float32), out=values)
+        scores = np.zeros(_CHUNK)
+        pick, first = np.sort(generator.random(_CHUNK)), generator.random(_CHUNK)
         for turn in range(_SHARED):
-            depth = 1 - generator.random(_CHUNK)
-            np.multiply(values, (-1) ** turn, out=scorer.drawn)
             picks = (pick + turn) / _SHARED  # one from each part of the rows
-            scores += scorer(scorer.drawn, slack[used], tails[used], correlation, picks, depth)
+            depth = 1 - (first + turn * _STRIDE / _SHARED) % 1  # and of the depths
+            np.multiply(values, (-1) ** turn, out=scorer.drawn)
+            scores += scorer(scorer.drawn, limits, tails[used], correlation, picks, depth)
         sums += scores.sum() / _SHARED, scores.dot(scores) / _SHARED**2
     return _summed(sums, chunks * _CHUNK, np.array([total]), tails[None])
 
@@ -105,8 +106,9 @@ def sample_plan(rows: Rows, slack: Array, samples: int, seed: Sequence[int]) -> 
 class _Scorer:
     """Scores a chunk of draws. It keeps its large arrays, which are slow to allocate anew."""
 
-    def __init__(self, rows: int) -> None:
-        self.drawn, self._pushed = np.empty((2, rows, _CHUNK))
+    def __init__(self, rows: int, precision: type = float) -> None:
+        self.drawn: Array = np.empty((rows, _CHUNK), precision)
+        self._pushed = np.empty_like(self.drawn)
         self._broken, self._columns = np.empty((rows, _CHUNK), dtype=bool), np.arange(_CHUNK)
 
     def __call__(
@@ -120,12 +122,13 @@ class _Scorer:
     ) -> Array:
         """`drawn` (rows, chunk) is overwritten. `pick` chooses a row, and `depth` how it breaks."""
         pushed, broken, total = self._pushed[: len(slack)], self._broken[: len(slack)], tails.sum()
+        slack = slack.astype(drawn.dtype)
         if total > _PLAIN_ABOVE:
             return np.greater(drawn, slack[:, None], out=broken).any(axis=0).astype(float)
         row = np.searchsorted(np.cumsum(tails)[:-1], pick * total)
         push = -ndtri(np.clip(depth * tails[row], 1e-320, 1 - 2e-16)) - drawn[row, self._columns]
         correlation.take(row, axis=1, out=pushed, mode="clip")
-        pushed *= push
+        pushed *= push.astype(drawn.dtype)
         drawn += pushed
         np.greater(drawn, slack[:, None], out=broken)
         broken[row, self._columns] = True

@@ -100,6 +100,21 @@ def test_evaluate_against_a_closed_form(bound):
     assert found.high - found.low < 0.03 * risk
 
 
+@pytest.mark.parametrize(("steps", "truth"), [(2, 3 / 8), (3, 5 / 16), (6, 231 / 1024)])
+def test_evaluate_on_a_random_walk_that_stays_negative(steps, truth):
+    """Sparre Andersen's closed form, whose rows are strongly correlated."""
+    walk = {
+        "dt": 1,
+        "horizon": steps,
+        "dynamics": {"A": 1},
+        "noise": {"variance": 1},
+        "tube": {"safe": {"lower": -1e3, "upper": 0}},
+        "precompute": {"levels": [0.2]},
+    }
+    found = sr.evaluate(sr.problem_from_mapping(walk), [0], confidence=0.999, samples=400_000)
+    assert found.low <= truth <= found.high < found.low + 0.005
+
+
 def test_evaluate_against_simulation(sets):
     plan = np.full((7, 1), -0.05)
     found = sr.evaluate(sets.problem, [0.5, 0.3], plan, step=3)
