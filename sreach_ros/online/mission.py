@@ -35,6 +35,10 @@ class Mission:
         step = max(math.floor(elapsed + JITTER), 0)
         return step, elapsed - step <= JITTER
 
+    def time_of(self, step: int) -> float:
+        """When a step is due."""
+        return self.started + step * self._problem.dt
+
     def input_at(self, step: int, state: Array | None = None) -> Array | None:
         """The input for a step, corrected for the state measured there; None past the end."""
         index = step - self._law.first_step

@@ -248,7 +248,9 @@ class Watch:
         if mission.has_feedback:
             self._void(mission, f"feedback had no state at step {step}")
         verdict = refusal("no_state", f"no state has arrived for step {step}")
-        return Decision(verdict, mission.input_at(step + self._lag), step)
+        if (command := mission.input_at(step + self._lag)) is not None:  # late, but this step's
+            self._pipeline.record(command, mission.time_of(step))
+        return Decision(verdict, command, step)
 
     def _void(self, mission: Mission, why: str) -> None:
         """Note that the robot has not followed the plan, so the mission's promise is gone."""

@@ -128,6 +128,17 @@ def test_a_mission_is_certified_for_the_fallback_that_is_under_way():
     assert verdict.probability == pytest.approx(found.boole)
 
 
+@pytest.mark.parametrize("woken_by", ["tick", "state"])
+def test_a_missions_late_input_is_known_to_be_under_way(woken_by):
+    watch = watching(0.3, mode="mission", delay=0.1)
+    watch.start()
+    watch.judge(GOOD, 0)
+    watch.mission.plan[2] = 0.0625
+    late = watch.tick(0.14) if woken_by == "tick" else watch.judge(GOOD, 0.14)
+    assert late.command == 0.0625
+    assert watch.judge(GOOD, 0.2).verdict.inputs[0] == 0.0625
+
+
 def test_the_replanning_rule():
     rows, state = sr.Monitor(SETS).rows(0), np.array([0.5, 0.1])
     braking, coasting = np.full((10, 1), -0.1), np.zeros((10, 1))
