@@ -55,7 +55,7 @@ class Polyhedron:
     @cached_property
     def is_box(self) -> bool:
         """Whether every row bounds a single coordinate."""
-        return np.count_nonzero(self._single) == len(self.b)
+        return bool(self._single.all())
 
     @cached_property
     def _single(self) -> Array:
