@@ -54,12 +54,13 @@ def probability_speed() -> Iterator[Line]:
         return sr.evaluate(problem, state, plan, samples=samples, seed=seed).probability
 
     # The scatter falls with the root of the samples, and many short runs measure it best.
+    # Aiming at 0.75 of SciPy's keeps the check below from failing by chance half the time.
     scatter = np.std([estimate(seed, 4096) for seed in range(100, 500)], ddof=1)
-    samples, ours = math.ceil(4096 * (scatter / np.std(theirs, ddof=1)) ** 2), []
+    samples, ours = math.ceil(4096 * (scatter / (0.75 * np.std(theirs, ddof=1))) ** 2), []
     took = median_time(lambda seed: ours.append(estimate(seed, samples)), runs)
     yield faster("probability of a plan, dubins", took, baseline, 5)
     found = (f"{np.mean(values):.5f} +- {np.std(values):.1e}" for values in (ours, theirs))
-    agree = abs(np.mean(ours) - np.mean(theirs)) < np.std(theirs) >= np.std(ours) / 1.5
+    agree = abs(np.mean(ours) - np.mean(theirs)) < np.std(theirs) >= np.std(ours)
     yield "  its value and error", " against ".join(found), "equal", bool(agree)
 
 
