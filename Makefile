@@ -15,7 +15,7 @@ READY := .venv/ready-$(or $(ROS_DISTRO),wheels)
 export OPENBLAS_NUM_THREADS ?= 1
 
 export PYTEST_DISABLE_PLUGIN_AUTOLOAD := 1
-IN_PARALLEL := -p xdist.plugin --numprocesses auto --maxprocesses 4
+WITHOUT_ROS := -p xdist.plugin --numprocesses auto --maxprocesses 4 test --ignore test/nodes
 
 .PHONY: demo test test-current test-older bench
 
@@ -27,13 +27,13 @@ test: test-current test-older
 test-current: $(READY)
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m mypy
-	$(BIN)/python -m pytest $(IN_PARALLEL) test/core
+	$(BIN)/python -m pytest $(WITHOUT_ROS)
 	$(BIN)/python -m pytest test/nodes
 
 # The NumPy and SciPy of Ubuntu 24.04, without ROS, on a copy of the package installed from a wheel.
 test-older: $(OLDER)/ready
 	$(OLDER)/bin/python -m pip install --quiet --no-deps --force-reinstall .
-	env -u PYTHONPATH $(OLDER)/bin/pytest $(IN_PARALLEL) test/core
+	env -u PYTHONPATH $(OLDER)/bin/pytest $(WITHOUT_ROS)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sreach_ros.model import limits
-from sreach_ros.model.fields import Field
+from sreach_ros import limits
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.tube import check_size
 from sreach_ros.numerics import Array
+from sreach_ros.text.fields import Field
 
 TUBE, INPUT, SATURATION = range(3)  # the kinds of row
 

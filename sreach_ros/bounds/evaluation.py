@@ -6,9 +6,9 @@ import numpy as np
 
 from sreach_ros.bounds.rows import build_rows
 from sreach_ros.bounds.sampling import count_breaks, sample_plan
-from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.settings import read_probability
+from sreach_ros.text.fields import Field, Origin
 
 
 class Evaluation(NamedTuple):

@@ -5,14 +5,13 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-from sreach_ros import Problem, ReachSets, load_problem, load_sets
-from sreach_ros.files import read_text
-from sreach_ros.model import limits
-from sreach_ros.model.fields import Field, Origin
+from sreach_ros import Problem, ReachSets, limits, load_problem, load_sets
 from sreach_ros.model.settings import read_probability
 from sreach_ros.numerics import Array
 from sreach_ros.online.readings import StateMap
 from sreach_ros.sets.file_format import FORMAT
+from sreach_ros.text.fields import Field, Origin
+from sreach_ros.text.files import read_text
 
 
 def option(options: argparse.Namespace, name: str) -> Field:

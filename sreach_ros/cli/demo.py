@@ -25,7 +25,7 @@ def run(options: argparse.Namespace) -> int:
         from sreach_ros.cli import demo_geofence
 
         return demo_geofence.run(options)
-    from sreach_ros.nodes.flight import fly
+    from sreach_ros.demo.flight import fly
     from sreach_ros.viz.flights import draw_flights
 
     sets, level, episodes = fly(path, count, seconds=25)

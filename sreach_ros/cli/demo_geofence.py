@@ -12,7 +12,7 @@ from scipy.special import bdtrc
 from sreach_ros import example_path, load_problem
 from sreach_ros.cli.common import report
 from sreach_ros.cli.main import main
-from sreach_ros.nodes.patrol import patrol
+from sreach_ros.demo.patrol import patrol
 from sreach_ros.sim.plant import Plant
 from sreach_ros.viz.patrol import draw_patrol
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from sreach_ros import Problem, evaluate
 from sreach_ros.cli import common
-from sreach_ros.model.fields import Field, Origin
 from sreach_ros.numerics import Array
+from sreach_ros.text.fields import Field, Origin
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ import argparse
 from sreach_ros import SreachError
 from sreach_ros.cli.common import report
 from sreach_ros.examples import example_path
-from sreach_ros.files import user_path, write_atomically
+from sreach_ros.text.files import user_path, write_atomically
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,12 +4,11 @@ import argparse
 
 from tqdm import tqdm
 
-from sreach_ros import load_problem, precompute
+from sreach_ros import limits, load_problem, precompute
 from sreach_ros.cli.common import option
 from sreach_ros.cli.show import summarise
-from sreach_ros.files import refuse_to_overwrite
-from sreach_ros.model import limits
 from sreach_ros.offline import checkpoint
+from sreach_ros.text.files import refuse_to_overwrite
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

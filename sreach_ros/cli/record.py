@@ -4,9 +4,9 @@ import argparse
 
 from sreach_ros import load_problem
 from sreach_ros.cli.common import option, report
-from sreach_ros.files import refuse_to_overwrite
+from sreach_ros.fitting.logs import write_log
 from sreach_ros.sim.excitation import record
-from sreach_ros.sim.logs import write_log
+from sreach_ros.text.files import refuse_to_overwrite
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,11 +5,11 @@ from collections import Counter
 
 from sreach_ros import Verdict, load_sets
 from sreach_ros.cli.common import add_log_arguments, option, report, state_map
-from sreach_ros.files import refuse_to_overwrite, write_atomically
+from sreach_ros.fitting.logs import read_log
 from sreach_ros.model.settings import read_probability
 from sreach_ros.online.policy import Policy
 from sreach_ros.online.watch import Watch
-from sreach_ros.sim.logs import read_log
+from sreach_ros.text.files import refuse_to_overwrite, write_atomically
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,8 +5,8 @@ import argparse
 from sreach_ros import load_sets
 from sreach_ros.cli.common import add_sampling_arguments, report, sampling
 from sreach_ros.cli.plot import add_picture_arguments, picture
-from sreach_ros.files import refuse_to_overwrite, write_atomically
 from sreach_ros.sim.validation import validate
+from sreach_ros.text.files import refuse_to_overwrite, write_atomically
 from sreach_ros.viz.report import report_page
 
 

@@ -3,9 +3,9 @@
 import argparse
 
 from sreach_ros.cli.common import option, report
-from sreach_ros.files import user_path, write_atomically
 from sreach_ros.paper import integrators, stochy, vehicles
 from sreach_ros.paper.table import markdown
+from sreach_ros.text.files import user_path, write_atomically
 from sreach_ros.viz.saving import FORMATS, save_figure
 
 _EXAMPLES = {

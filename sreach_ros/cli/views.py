@@ -6,7 +6,7 @@ import numpy as np
 
 from sreach_ros import Problem, SreachError
 from sreach_ros.cli.common import option
-from sreach_ros.files import refuse_to_overwrite
+from sreach_ros.text.files import refuse_to_overwrite
 from sreach_ros.viz.saving import picture_format
 from sreach_ros.viz.view import View
 

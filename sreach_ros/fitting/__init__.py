@@ -1,1 +1,1 @@
-"""A model from recorded data."""
+"""Logs, and a model from them."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from sreach_ros.errors import SreachError
+from sreach_ros.fitting.logs import Entry
 from sreach_ros.numerics import ROUNDING, Array
 from sreach_ros.online.readings import Reading, ReadingError
 from sreach_ros.online.residuals import (
@@ -17,7 +18,6 @@ from sreach_ros.online.residuals import (
     heavy_tailed,
     outlier_shares,
 )
-from sreach_ros.sim.logs import Entry
 
 _FEWEST, _PER_UNKNOWN = 50, 10
 _DOUBT = 1e-3  # of each warning, for data that does fit

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from sreach_ros import limits
 from sreach_ros.errors import SreachError
 from sreach_ros.gridded.expectation import Dynamics, convolved, for_rows, integrated, kernel_reach
 from sreach_ros.gridded.grid import Grid
 from sreach_ros.gridded.solution import GridSolution
-from sreach_ros.model import limits
-from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
+from sreach_ros.text.fields import Field, Origin
 
 _TIE = 1e-9  # a larger input must gain this much to be chosen
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from sreach_ros.errors import SreachError
 from sreach_ros.gridded.grid import Grid
-from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.settings import read_probability
 from sreach_ros.numerics import Array
 from sreach_ros.sets import geometry
 from sreach_ros.sets.interpolation import vertex_pairs
+from sreach_ros.text.fields import Field, Origin
 
 LABEL = "grid approximation, not certified"
 

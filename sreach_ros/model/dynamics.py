@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sreach_ros.model import limits
-from sreach_ros.model.fields import Field, shape_name
+from sreach_ros import limits
 from sreach_ros.numerics import Array
+from sreach_ros.text.fields import Field, shape_name
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sreach_ros.model.dynamics import is_constant
-from sreach_ros.model.fields import Field
 from sreach_ros.numerics import Array
+from sreach_ros.text.fields import Field
 
 
 def read_feedback(field: Field, A: Array, B: Array) -> Array | None:

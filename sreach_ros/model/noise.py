@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from sreach_ros.model.distributions import FAMILIES
-from sreach_ros.model.fields import Field
 from sreach_ros.numerics import Array, square_root
+from sreach_ros.text.fields import Field
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ import shapely.wkt
 from shapely.geometry import LineString, Polygon, shape
 from shapely.validation import explain_validity
 
+from sreach_ros import limits
 from sreach_ros.errors import SreachError
-from sreach_ros.files import read_text, user_path
-from sreach_ros.model import limits
-from sreach_ros.model.fields import Field
 from sreach_ros.model.polyhedron import Polyhedron
 from sreach_ros.numerics import ROUNDING, Array
+from sreach_ros.text.fields import Field
+from sreach_ros.text.files import read_text, user_path
 
 GEOMETRY_FILES = (".wkt", ".txt", ".json", ".geojson")
 _SOURCES = ("points", "wkt", "geojson")

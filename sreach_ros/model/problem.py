@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from sreach_ros.model.dynamics import is_constant
-from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.noise import GaussianNoise, Noise
 from sreach_ros.model.polyhedron import Polyhedron
 from sreach_ros.model.settings import Settings, read_settings
 from sreach_ros.numerics import Array
+from sreach_ros.text.fields import Field, Origin
 
 
 @dataclass(frozen=True, eq=False)

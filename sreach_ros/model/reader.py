@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from sreach_ros import limits
 from sreach_ros.errors import ProblemError
-from sreach_ros.files import PathLike, read_text, user_path
-from sreach_ros.model import limits
 from sreach_ros.model.dynamics import read_dynamics
 from sreach_ros.model.feedback import read_feedback
-from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.noise import Noise, read_noise
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.settings import read_settings
 from sreach_ros.model.tube import check_size, read_input_set, read_tube
+from sreach_ros.text.fields import Field, Origin
+from sreach_ros.text.files import PathLike, read_text, user_path
 
 _KEYS = (
     *("name", "dt", "horizon", "states", "inputs"),
@@ -28,7 +28,7 @@ def load_problem(path: PathLike) -> Problem:
 
 def load_document(path: PathLike) -> Field:
     """What a problem file holds, not yet checked."""
-    from sreach_ros.model.document import parse_document
+    from sreach_ros.text.document import parse_document
 
     text = read_text(path, limits.PROBLEM_BYTES, ProblemError)
     return parse_document(text, Origin(str(path), user_path(path).parent))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sreach_ros.model import limits
-from sreach_ros.model.fields import Field
+from sreach_ros import limits
+from sreach_ros.text.fields import Field
 
 METHODS = ("chance", "exact", "lp")
 ANCHORS = ("chebyshev", "max_probability", "both")

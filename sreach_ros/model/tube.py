@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sreach_ros.model import limits
-from sreach_ros.model.fields import Field
+from sreach_ros import limits
 from sreach_ros.model.polyhedron import Polyhedron
+from sreach_ros.text.fields import Field
 
 
 def read_tube(

@@ -10,8 +10,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64MultiArray
 
-from sreach_ros.model.fields import Field, Origin
 from sreach_ros.numerics import Array
+from sreach_ros.text.fields import Field, Origin
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Hears reliable and best-effort publishers alike, and never queues an old message.

@@ -16,7 +16,6 @@ from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from sreach_ros import Monitor, SetsError, SreachError, Verdict, load_sets, sets_from_text
-from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.settings import read_probability
 from sreach_ros.nodes.commanding import Commanding
 from sreach_ros.nodes.common import LATCHED, NEWEST, Diagnostics, declare, message_type
@@ -27,6 +26,7 @@ from sreach_ros.online.readings import STATE_TYPES, Reading, ReadingError
 from sreach_ros.online.verdict import refusal
 from sreach_ros.online.watch import Watch
 from sreach_ros.stop import Stop
+from sreach_ros.text.fields import Field, Origin
 
 _REPORT_PERIOD = 0.5
 _LEVELS = {

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from sreach_ros.model.fields import Field
 from sreach_ros.model.settings import read_probability
 from sreach_ros.nodes.common import Parameters
 from sreach_ros.online.commands import COMMAND_TYPES, CommandMap, read_command_fields
 from sreach_ros.online.policy import FALLBACKS, MODEL_CHECKS, MODES, Policy
 from sreach_ros.online.readings import STATE_TYPES, StateMap
 from sreach_ros.sets.rules import RULES
+from sreach_ros.text.fields import Field
 
 PARAMETERS: Parameters = {
     "sets_file": ("", "Sets to start with. Sets that arrive on reach_sets replace them."),

@@ -8,13 +8,12 @@ from rclpy.node import Node
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
-from sreach_ros import Problem, ReachSets, SetsError, load_problem, load_sets, precompute
-from sreach_ros.files import refuse_to_overwrite, user_path
-from sreach_ros.model import limits
+from sreach_ros import Problem, ReachSets, SetsError, limits, load_problem, load_sets, precompute
 from sreach_ros.nodes.common import LATCHED, Diagnostics, Parameters, declare
 from sreach_ros.nodes.markers import Markers
 from sreach_ros.offline import checkpoint
 from sreach_ros.stop import Stop
+from sreach_ros.text.files import refuse_to_overwrite, user_path
 
 PARAMETERS: Parameters = {
     "problem": ("", "The problem file."),

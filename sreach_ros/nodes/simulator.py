@@ -11,13 +11,13 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from sreach_ros import load_problem
-from sreach_ros.model.fields import Field
 from sreach_ros.nodes.common import Parameters, declare, message_type, vector_message
 from sreach_ros.numerics import Array
 from sreach_ros.online.commands import COMMAND_TYPES, CommandMap, read_command_fields
 from sreach_ros.online.readings import POSE_FIELDS, STATE_TYPES, TWIST_FIELDS
 from sreach_ros.sim.plant import Plant
 from sreach_ros.stop import Stop
+from sreach_ros.text.fields import Field
 
 PARAMETERS: Parameters = {
     "problem": ("", "The problem file."),

@@ -4,14 +4,14 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
+from sreach_ros import limits
 from sreach_ros.bounds.rows import build_rows
 from sreach_ros.errors import SetsError
-from sreach_ros.files import PathLike, read_text, user_path, write_atomically
-from sreach_ros.model import limits
 from sreach_ros.model.problem import Problem
 from sreach_ros.offline.jobs import Job
 from sreach_ros.sets.file_format import checksum, read_entry, write_entry
 from sreach_ros.sets.polytope import ReachPolytope
+from sreach_ros.text.files import PathLike, read_text, user_path, write_atomically
 
 _PREFIX = "sreach-job-"
 

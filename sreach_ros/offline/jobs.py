@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from sreach_ros.model import limits
-from sreach_ros.model.fields import Field
+from sreach_ros import limits
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.tube import check_size
 from sreach_ros.offline.vertices import most_vertices
+from sreach_ros.text.fields import Field
 
 _STEPS = 4  # in a job; each after the first starts from the directions of the one before
 

@@ -9,10 +9,8 @@ from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any
 
+from sreach_ros import limits
 from sreach_ros.errors import SreachError
-from sreach_ros.files import PathLike
-from sreach_ros.model import limits
-from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.problem import Problem
 from sreach_ros.offline.algorithm import compute_sets
 from sreach_ros.offline.checkpoint import Checkpoint
@@ -21,6 +19,8 @@ from sreach_ros.offline.jobs import Job, plan_jobs
 from sreach_ros.sets.polytope import ReachPolytope
 from sreach_ros.sets.reach_sets import ReachSets
 from sreach_ros.stop import Stop
+from sreach_ros.text.fields import Field, Origin
+from sreach_ros.text.files import PathLike
 
 Progress = Callable[[int, int], object]
 Finished = Iterator[tuple[Job, list[ReachPolytope]]]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sreach_ros.model.fields import Field
 from sreach_ros.numerics import Array
+from sreach_ros.text.fields import Field
 
 COMMAND_TYPES = {
     "array": "std_msgs/msg/Float64MultiArray",

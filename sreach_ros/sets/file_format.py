@@ -9,10 +9,10 @@ import numpy as np
 from sreach_ros.bounds.certificate import ATTEMPTS, sampled_bound
 from sreach_ros.bounds.rows import Rows, build_rows
 from sreach_ros.errors import SetsError
-from sreach_ros.model.fields import Field, Origin
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.reader import read_problem
 from sreach_ros.sets.polytope import ReachPolytope
+from sreach_ros.text.fields import Field, Origin
 
 FORMAT = "sreach_ros.sets"
 VERSION = 1

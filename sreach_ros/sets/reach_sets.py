@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 
+from sreach_ros import limits
 from sreach_ros.errors import SetsError
-from sreach_ros.files import PathLike, read_text, write_atomically
-from sreach_ros.model import limits
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 from sreach_ros.sets import file_format
 from sreach_ros.sets.interpolation import interpolate, vertex_pairs
 from sreach_ros.sets.polytope import ReachPolytope
 from sreach_ros.sets.rules import find_rule
+from sreach_ros.text.files import PathLike, read_text, write_atomically
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from sreach_ros.files import PathLike
 from sreach_ros.numerics import Array
 from sreach_ros.sets.reach_sets import ReachSets
+from sreach_ros.text.files import PathLike
 from sreach_ros.viz.saving import save_figure
 from sreach_ros.viz.sets import draw_paths, draw_set, draw_tube, finish
 from sreach_ros.viz.view import View

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from sreach_ros.files import PathLike
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
+from sreach_ros.text.files import PathLike
 from sreach_ros.viz import shapes
 from sreach_ros.viz.saving import save_figure
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from sreach_ros.errors import SreachError
-from sreach_ros.files import PathLike, user_path, write_atomically
+from sreach_ros.text.files import PathLike, user_path, write_atomically
 
 FORMATS = ("png", "svg", "pdf")
 

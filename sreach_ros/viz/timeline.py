@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from sreach_ros.files import PathLike
+from sreach_ros.text.files import PathLike
 from sreach_ros.viz.saving import save_figure
 
 

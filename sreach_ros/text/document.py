@@ -12,9 +12,9 @@ from typing import Any
 
 import yaml
 
+from sreach_ros import limits
 from sreach_ros.errors import ProblemError
-from sreach_ros.model import limits
-from sreach_ros.model.fields import Field, Origin, Place, place_name
+from sreach_ros.text.fields import Field, Origin, Place, place_name
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 # JSON writes an emoji as two escapes, which YAML does not join.

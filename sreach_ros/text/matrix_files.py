@@ -2,31 +2,29 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sreach_ros.files import user_path
+from sreach_ros.errors import SreachError
 from sreach_ros.numerics import Array
-from sreach_ros.tables import read_table
-
-if TYPE_CHECKING:
-    from sreach_ros.model.fields import Field
+from sreach_ros.text.files import user_path
+from sreach_ros.text.tables import read_table
 
 _MOST_ENTRIES = 10_000_000
 
 
-def read_matrix(field: "Field") -> Array:
-    """The array that a field names: `A.npy`, `A.csv`, `model.mat` or `model.mat:variable`."""
-    if field.origin.folder is None:
-        raise field.expected("numbers (only a problem file on disk can name other files)")
-    name = re.sub(r":\w+$", "", field.value)
-    path = field.origin.folder / user_path(name)
+def read_matrix(reference: str, folder: Path, key: str) -> Array:
+    """The array in `A.npy`, `A.csv`, `model.mat` or `model.mat:variable`. Raises `SreachError`.
+
+    `key` is the variable to take from a .mat file that holds several, if none is named.
+    """
+    name = re.sub(r":\w+$", "", reference)
+    path = folder / user_path(name)
     try:
         if path.suffix.lower() == ".npy":
             values = np.load(path, mmap_mode="r", allow_pickle=False)
         elif path.suffix.lower() == ".mat":
-            values = _read_mat(path, field.value[len(name) + 1 :], str(field.place[-1]))
+            values = _read_mat(path, reference[len(name) + 1 :], key)
         else:
             values = read_table(path).matrix()
         _check_size(values.shape)
@@ -34,7 +32,7 @@ def read_matrix(field: "Field") -> Array:
             raise ValueError(f"holds {values.dtype}, not real numbers")
     except Exception as cause:  # NumPy's and SciPy's readers raise many types on damaged files
         reason = (str(getattr(cause, "strerror", None) or cause) or "is damaged").splitlines()[0]
-        raise field.error(
+        raise SreachError(
             name + (reason[len(str(path)) :] if reason.startswith(f"{path}:") else f": {reason}")
         ) from None
     return np.array(values, dtype=float)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sreach_ros.errors import SreachError
-from sreach_ros.files import PathLike, read_text
 from sreach_ros.numerics import Array
+from sreach_ros.text.files import PathLike, read_text
 
 _MOST_BYTES = 256 * 2**20
 _NUMBER = re.compile(r"[-+\u2212]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf|nan)", re.I)

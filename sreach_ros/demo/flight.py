@@ -9,9 +9,9 @@ from std_msgs.msg import Float64, Float64MultiArray, String
 from trajectory_msgs.msg import JointTrajectory
 
 from sreach_ros import Problem, ReachSets, SreachError, load_problem, sets_from_text
+from sreach_ros.demo.rig import Rig, parameters, rig
 from sreach_ros.model.plan import Plan
 from sreach_ros.nodes.common import vector_message
-from sreach_ros.nodes.rig import Rig, parameters, rig
 from sreach_ros.numerics import Array
 
 _DEPTH = 0.98  # episodes start this far along the way from the set's middle to a vertex

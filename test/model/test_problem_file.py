@@ -9,7 +9,7 @@ from reference import area, integrator, random_problem, solved, spoil
 from scipy.io import savemat
 
 import sreach_ros as sr
-from sreach_ros.tables import read_table
+from sreach_ros.text.tables import read_table
 
 TEXT = sr.example_path("double_integrator").read_text()
 CLEAN = sr.load_problem(sr.example_path("double_integrator")).to_mapping()

@@ -12,8 +12,8 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
 from sreach_ros import ReachSets, sets_from_text
+from sreach_ros.demo.rig import parameters, rig
 from sreach_ros.examples import config_folder
-from sreach_ros.nodes.rig import parameters, rig
 from sreach_ros.numerics import Array
 from sreach_ros.online.readings import StateMap
 

@@ -9,7 +9,7 @@ import pytest
 import sreach_ros as sr
 from sreach_ros.cli.main import COMMANDS, main
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sreach_ros.errors import ProblemError
+from sreach_ros.errors import ProblemError, SreachError
 from sreach_ros.numerics import Array, covariance_fault
 
 Place = tuple[str | int, ...]
@@ -143,9 +143,7 @@ class Field:
     def array(self, infinite: bool = False) -> Array:
         """A number, nested lists of numbers, or the name of a file that holds them."""
         if isinstance(self.value, str) and MATRIX_FILE.search(self.value):
-            from sreach_ros.model.matrix_files import read_matrix
-
-            return Field(read_matrix(self), self.origin, self.place).array(infinite)
+            return Field(self._from_file(), self.origin, self.place).array(infinite)
         if not self.is_list:
             return np.array(self.number(infinite))
         plain = _plain_array(self.value)
@@ -196,6 +194,16 @@ class Field:
         if fault := covariance_fault(matrix):
             raise self.error(fault)
         return (matrix + matrix.T) / 2
+
+    def _from_file(self) -> Array:
+        from sreach_ros.text.matrix_files import read_matrix
+
+        if self.origin.folder is None:
+            raise self.expected("numbers (only a problem file on disk can name other files)")
+        try:
+            return read_matrix(self.value, self.origin.folder, str(self.place[-1]))
+        except SreachError as cause:
+            raise self.error(str(cause)) from None
 
     def _misshapen(self, shape: Shape, found: Array) -> ProblemError:
         return self.error(f"expected {shape_name(shape)}, found {shape_name(found.shape)}")

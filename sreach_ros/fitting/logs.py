@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from sreach_ros.errors import SreachError
-from sreach_ros.files import PathLike, user_path, write_atomically
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 from sreach_ros.online.commands import COMMAND_TYPES, CommandMap
 from sreach_ros.online.readings import STATE_TYPES, Reading, ReadingError, StateMap
-from sreach_ros.tables import read_table, table_text
+from sreach_ros.text.files import PathLike, user_path, write_atomically
+from sreach_ros.text.tables import read_table, table_text
 
 Entry = tuple[float, Reading | ReadingError]  # when it was recorded, and what it said
 

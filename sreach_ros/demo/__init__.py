@@ -1,0 +1,1 @@
+"""The demos: a rig of real nodes, and the flights that run on it."""
