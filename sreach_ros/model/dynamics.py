@@ -18,6 +18,7 @@ class Dynamics:
     B: Array
     states: tuple[str, ...] = ()
     inputs: tuple[str, ...] = ()
+    continuous: Array | None = None  # [A, B] per second, if the discrete ones do not tell them
 
 
 def zero_order_hold(A: Array, B: Array, dt: float) -> tuple[Array, Array]:
@@ -70,10 +71,14 @@ def _matrices(field: Field, dt: float, horizon: int) -> Dynamics:
     if not field["continuous"].flag():
         return Dynamics(A, B)
     if is_constant(A) and is_constant(B):
-        held_A, held_B = zero_order_hold(A[0], B[0], dt)
-        return Dynamics(_repeated(held_A, horizon), _repeated(held_B, horizon))
-    held = [zero_order_hold(A[step], B[step], dt) for step in range(horizon)]
-    return Dynamics(np.array([pair[0] for pair in held]), np.array([pair[1] for pair in held]))
+        held_A, held_B = (_repeated(held, horizon) for held in zero_order_hold(A[0], B[0], dt))
+    else:
+        held = [zero_order_hold(A[step], B[step], dt) for step in range(horizon)]
+        held_A, held_B = (np.array(matrices) for matrices in zip(*held, strict=True))
+    # A logarithm cannot bring back a pole that turns half round, or dies out, within a step.
+    poles = dt * np.linalg.eigvals(A[:1] if is_constant(A) else A)
+    lost = np.abs(poles.imag).max() > 3 or poles.real.min() < -15
+    return Dynamics(held_A, held_B, continuous=np.concatenate([A, B], axis=2) if lost else None)
 
 
 def _integrator_chain(field: Field, dt: float, horizon: int) -> Dynamics:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sreach_ros.model.dynamics import is_constant
+from sreach_ros.model.flow import Flow, Part
 from sreach_ros.model.noise import GaussianNoise, Noise
 from sreach_ros.model.polyhedron import Polyhedron
 from sreach_ros.model.settings import Settings, read_settings
@@ -35,6 +36,7 @@ class Problem:
     initial_covariance: Array | None = None  # of the error in a state that is judged
     origin: Origin = field(default_factory=Origin, repr=False)
     gain: Array | None = None  # (N, m, n): K in u = U + K (x - mean); None for open-loop plans
+    continuous: Array | None = None  # (N, n, n + m): [A, B] per second, if these A, B hide them
 
     @property
     def horizon(self) -> int:
@@ -59,8 +61,11 @@ class Problem:
     @cached_property
     def is_steady(self) -> bool:
         """Whether every step has the same dynamics, noise and safe set, a target apart."""
-        parts = _once_if_equal(self.noise), _once_if_equal(self.tube[:-1])
-        varying = any(isinstance(part, list) for part in parts)
+        return self._moves_steadily and not isinstance(_once_if_equal(self.tube[:-1]), list)
+
+    @cached_property
+    def _moves_steadily(self) -> bool:
+        varying = isinstance(_once_if_equal(self.noise), list)
         return not varying and all(map(is_constant, (self.A, self.B, self.F)))
 
     @property
@@ -77,6 +82,20 @@ class Problem:
         """The expected successor of a state, or of each row of an array of them."""
         drift = self.F[step] @ self.noise[step].mean
         return states @ self.A[step].T + inputs @ self.B[step].T + drift
+
+    def flow(self, step: int) -> Flow:
+        """What the model says about the parts of a step."""
+        step = 0 if self._moves_steadily else step
+        if step not in self._flows:
+            F, noise = self.F[step], self.noise[step]
+            whole = Part(self.A[step], self.B[step], F @ noise.mean, F @ noise.covariance @ F.T)
+            rates = None if self.continuous is None else self.continuous[step] * self.dt
+            self._flows[step] = Flow(whole, rates)
+        return self._flows[step]
+
+    @cached_property
+    def _flows(self) -> dict[int, Flow]:
+        return {}
 
     def with_settings(self, **changes: Any) -> "Problem":
         """A copy with other `precompute` keys. None restores a key's default."""
@@ -108,6 +127,10 @@ class Problem:
             mapping["inputs"] = list(self.input_names)
             mapping["dynamics"]["B"] = _per_step(self.B)
             mapping["input_set"] = self.input_set.to_mapping()
+        if self.continuous is not None:
+            A, B = np.split(self.continuous, [self.state_size], axis=2)
+            mapping["dynamics"] |= {"continuous": True, "A": _per_step(A)}
+            mapping["dynamics"] |= {"B": _per_step(B)} if self.input_size else {}
         return mapping
 
     def _tube_mapping(self) -> dict[str, Any]:

@@ -81,6 +81,7 @@ def read_problem(root: Field, simplify: bool = True) -> Problem:
         initial_covariance=uncertainty.covariance(n) if uncertainty else None,
         origin=root.origin,
         gain=read_feedback(root["feedback"], dynamics.A, dynamics.B),
+        continuous=dynamics.continuous,
     )
 
 
