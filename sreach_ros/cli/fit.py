@@ -11,11 +11,11 @@ from sreach_ros.cli.common import add_log_arguments, numbers, option, report, st
 from sreach_ros.fitting import template
 from sreach_ros.fitting.estimate import Estimate, estimate, transitions
 from sreach_ros.fitting.logs import is_bag, read_inputs, read_log
+from sreach_ros.fitting.transitions import Transition
 from sreach_ros.model.distributions import FAMILIES
 from sreach_ros.model.reader import load_document
 from sreach_ros.model.settings import read_probability
 from sreach_ros.online.commands import CommandMap, read_command_fields
-from sreach_ros.online.residuals import Transition
 from sreach_ros.text.files import refuse_to_overwrite, write_atomically
 
 _DISTRIBUTIONS = ("gaussian", "laplace", "logistic")

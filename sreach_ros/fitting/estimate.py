@@ -9,11 +9,10 @@ from scipy.special import chdtri, ndtri
 
 from sreach_ros.errors import SreachError
 from sreach_ros.fitting.logs import Entry
+from sreach_ros.fitting.transitions import Pairing, Transition
 from sreach_ros.numerics import ROUNDING, Array
 from sreach_ros.online.readings import Reading, ReadingError
 from sreach_ros.online.residuals import (
-    Pairing,
-    Transition,
     correlated,
     heavy_tailed,
     outlier_shares,

@@ -8,11 +8,11 @@ import numpy as np
 import yaml
 
 from sreach_ros.fitting.estimate import Estimate
+from sreach_ros.fitting.transitions import Transition
 from sreach_ros.model.dynamics import is_constant
 from sreach_ros.model.planar import GEOMETRY_FILES
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.reader import read_problem
-from sreach_ros.online.residuals import Transition
 from sreach_ros.text.fields import MATRIX_FILE, Field, Origin
 from sreach_ros.text.files import PathLike, user_path
 
