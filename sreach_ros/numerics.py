@@ -4,11 +4,19 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dpotrf
 
 Array = NDArray[Any]
 
 # A sum may be off by this share of the magnitudes added up. No certificate allows more.
 ROUNDING = 32 * float(np.finfo(float).eps)
+LARGEST = 1e100  # anything larger is absurd, and its square could overflow
+_TINY = 1e-300
+
+
+def is_sane(values: Array) -> bool:
+    """Whether no value is NaN, infinite or absurdly large."""
+    return bool(np.abs(values).max(initial=0.0) <= LARGEST)
 
 
 def null_space(matrix: Array, tolerance: float = 1e-9) -> Array:
@@ -36,6 +44,8 @@ def covariance_fault(matrix: Array) -> str:
     """Why a square matrix is no covariance, or an empty string. Units do not matter."""
     if not np.isfinite(matrix).all():
         return "has an entry that is not finite"
+    if _has_a_cholesky_factor(matrix):  # the usual case, and far quicker than what follows
+        return ""
     variances = np.diag(matrix)
     if (variances < 0).any():
         return f"has a negative variance, {variances.min():g}"
@@ -49,3 +59,11 @@ def covariance_fault(matrix: Array) -> str:
     )[0] < -1e-6:
         return "is not positive semidefinite"
     return ""
+
+
+def _has_a_cholesky_factor(matrix: Array) -> bool:
+    if matrix.tolist() != matrix.T.tolist():
+        return False
+    lifted = np.array(matrix, dtype=float)
+    lifted.flat[:: len(matrix) + 1] += _TINY  # so that a state without any error passes
+    return bool(dpotrf(lifted, overwrite_a=True)[1] == 0)

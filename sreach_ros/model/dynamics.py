@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sreach_ros import limits
-from sreach_ros.numerics import Array
+from sreach_ros.numerics import Array, is_sane
 from sreach_ros.text.fields import Field, shape_name
 
 
@@ -39,7 +39,7 @@ def read_dynamics(field: Field, dt: float, horizon: int) -> tuple[Dynamics, Arra
     else:
         dynamics = _matrices(field, dt, horizon)
     for matrices in (dynamics.A, dynamics.B):
-        if not (np.abs(matrices[:1] if is_constant(matrices) else matrices) <= 1e100).all():
+        if not is_sane(matrices[:1] if is_constant(matrices) else matrices):
             raise field.error(f"the discrete matrices overflow at dt = {dt:g}")
     n = dynamics.A.shape[1]
     F = field["F"].matrix(n, None, horizon) if field["F"] else _repeated(np.eye(n), horizon)

@@ -4,7 +4,7 @@ import numpy as np
 
 from sreach_ros.errors import SreachError
 from sreach_ros.model.problem import Problem
-from sreach_ros.numerics import Array
+from sreach_ros.numerics import Array, is_sane
 from sreach_ros.sim.plant import Plant
 
 _HOLD = 3  # steps for which each input is held
@@ -28,6 +28,6 @@ def record(problem: Problem, steps: int, seed: int) -> tuple[Array, Array]:
     states = [problem.tube[0].middle]
     for step, applied in enumerate(inputs[:-1], start=1):
         states.append(plant.step(0, states[-1][None], applied)[0])
-        if not np.abs(states[-1]).max() < 1e100:
+        if not is_sane(states[-1]):
             raise SreachError(f"the state overflows after {step} steps; record fewer")
     return np.array(states), inputs

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sreach_ros.errors import ProblemError, SreachError
-from sreach_ros.numerics import Array, covariance_fault
+from sreach_ros.numerics import LARGEST, Array, covariance_fault, is_sane
 
 Place = tuple[str | int, ...]
 Shape = tuple[int | None, ...]
@@ -121,7 +121,7 @@ class Field:
             raise self.expected("a number") from None
         if math.isnan(number):
             raise self.error("is NaN; expected a number")
-        if abs(number) > 1e100 and not (infinite and math.isinf(number)):
+        if abs(number) > LARGEST and not (infinite and math.isinf(number)):
             raise self.expected("a finite number, at most 1e100 in size")
         return number
 
@@ -237,7 +237,7 @@ def _plain_array(value: Sequence[Any]) -> Array | None:
         numbers = entries.astype(float)
     except (TypeError, ValueError, OverflowError):
         return None
-    return numbers if numbers.ndim <= 3 and (np.abs(numbers) <= 1e100).all() else None
+    return numbers if numbers.ndim <= 3 and is_sane(numbers) else None
 
 
 def _suggestion(word: str, keys: Collection[str]) -> str:
