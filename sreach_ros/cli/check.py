@@ -6,7 +6,7 @@ import numpy as np
 
 from sreach_ros import load_problem
 from sreach_ros.bounds.rows import build_rows
-from sreach_ros.cli.common import report
+from sreach_ros.cli.common import evidence_figures, report
 from sreach_ros.model.summary import facts
 from sreach_ros.offline.boundedness import refuse_unbounded
 from sreach_ros.offline.jobs import plan_jobs
@@ -24,5 +24,6 @@ def run(options: argparse.Namespace) -> int:
         refuse_unbounded(build_rows(problem, step), np.isnan(problem.fixed_states))
     lines = [f"{options.problem}: is a valid problem, {problem.name}"]
     lines += [f"  {name}: {text}" for name, text in facts(problem)]
-    report(options, {"valid": True, "problem": problem.to_mapping()}, lines)
+    figures = evidence_figures(problem, 1 - max(problem.settings.levels))
+    report(options, {"valid": True, "problem": problem.to_mapping(), **figures}, lines)
     return 0

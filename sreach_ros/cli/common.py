@@ -68,6 +68,13 @@ def numbers(values: Array, digits: int = 9) -> str:
     return " ".join(f"{value:.{digits}g}" for value in values)
 
 
+def evidence_figures(problem: Problem, risk: float) -> dict[str, Any]:
+    """A fitted model's `evidence`, and its `extrapolation` at a risk; nothing for other models."""
+    if (evidence := problem.evidence) is None:
+        return {}
+    return {"evidence": evidence.to_mapping(), "extrapolation": evidence.extrapolation(risk)}
+
+
 def report(options: argparse.Namespace, figures: dict[str, Any], lines: Iterable[str]) -> None:
     """Print the figures as JSON if asked to, otherwise the lines."""
     if options.json:

@@ -3,7 +3,7 @@
 import argparse
 
 from sreach_ros import Monitor, load_sets
-from sreach_ros.cli.common import add_state_arguments, numbers, option, report
+from sreach_ros.cli.common import add_state_arguments, evidence_figures, numbers, option, report
 from sreach_ros.model.settings import read_probability
 from sreach_ros.sets.rules import RULES
 
@@ -27,10 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    sets = load_sets(options.sets)
+    sets, risk = load_sets(options.sets), read_probability(option(options, "risk"))
     verdict = Monitor(sets, options.rule, option(options, "deadline").number()).query(
         option(options, "state").vector(sets.problem.state_size),
-        read_probability(option(options, "risk")),
+        risk,
         option(options, "step").integer(0, sets.problem.horizon - 1),
     )
     if verdict.inputs is not None:
@@ -46,5 +46,8 @@ def run(options: argparse.Namespace) -> int:
         lines = [f"not certified: {verdict.reason}"]
         if verdict.nearest_state is not None:
             lines.append(f"nearest certified state: {numbers(verdict.nearest_state)}")
-    report(options, {key: getattr(verdict, key) for key in _FIELDS}, lines)
+    figures = {key: getattr(verdict, key) for key in _FIELDS} | evidence_figures(sets.problem, risk)
+    if verdict.certified and figures.get("extrapolation"):
+        lines.append(f"caution: {figures['extrapolation']}")
+    report(options, figures, lines)
     return 0 if verdict.certified else 1

@@ -3,7 +3,8 @@
 import argparse
 
 from sreach_ros import ReachPolytope, ReachSets, load_sets
-from sreach_ros.cli.common import report
+from sreach_ros.cli.common import evidence_figures, report
+from sreach_ros.model.summary import evidence_facts
 
 _FIELDS = ("step", "level", "dimension", "volume", "gap", "certificate", "best_probability", "note")
 
@@ -18,7 +19,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def summarise(options: argparse.Namespace, sets: ReachSets) -> None:
-    """Print the problem's size, and a line for each set."""
+    """Print the problem's size, a line for each set, and the evidence for a fitted model."""
     problem = sets.problem
     figures = {
         "name": problem.name,
@@ -29,6 +30,7 @@ def summarise(options: argparse.Namespace, sets: ReachSets) -> None:
         "method": problem.settings.method,
         "levels": sets.levels,
         "complete": sets.complete,
+        **evidence_figures(problem, 1 - max(sets.levels)),
         "sets": [
             {"vertices": len(polytope.vertices), **{key: getattr(polytope, key) for key in _FIELDS}}
             for polytope in sets.polytopes
@@ -39,7 +41,8 @@ def summarise(options: argparse.Namespace, sets: ReachSets) -> None:
         f"{problem.horizon} steps of {problem.dt:g} s, method {problem.settings.method}"
     )
     early = [] if sets.complete else ["stopped early: the sets are valid, and smaller than need be"]
-    report(options, figures, [title, *map(_line, sets.polytopes), *early])
+    evidence = [f"{name}: {text}" for name, text in evidence_facts(problem)]
+    report(options, figures, [title, *map(_line, sets.polytopes), *early, *evidence])
 
 
 def _line(polytope: ReachPolytope) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sreach_ros.model.dynamics import is_constant
+from sreach_ros.model.evidence import Evidence
 from sreach_ros.model.flow import Flow, Part
 from sreach_ros.model.noise import GaussianNoise, Noise
 from sreach_ros.model.polyhedron import Polyhedron
@@ -37,6 +38,7 @@ class Problem:
     origin: Origin = field(default_factory=Origin, repr=False)
     gain: Array | None = None  # (N, m, n): K in u = U + K (x - mean); None for open-loop plans
     continuous: Array | None = None  # (N, n, n + m): [A, B] per second, if these A, B hide them
+    evidence: Evidence | None = None  # for a model that was fitted to a log
 
     @property
     def horizon(self) -> int:
@@ -103,8 +105,8 @@ class Problem:
         return replace(self, settings=read_settings(section, self.state_size))
 
     def same_model(self, other: "Problem") -> bool:
-        """Whether two problems differ at most in their name and `precompute` section."""
-        ignored = {"name": None, "precompute": None}
+        """Whether two problems differ at most in their name, `precompute` and `evidence`."""
+        ignored = {"name": None, "precompute": None, "evidence": None}
         return self.to_mapping() | ignored == other.to_mapping() | ignored
 
     def to_mapping(self) -> dict[str, Any]:
@@ -131,6 +133,8 @@ class Problem:
             A, B = np.split(self.continuous, [self.state_size], axis=2)
             mapping["dynamics"] |= {"continuous": True, "A": _per_step(A)}
             mapping["dynamics"] |= {"B": _per_step(B)} if self.input_size else {}
+        if self.evidence is not None:
+            mapping["evidence"] = self.evidence.to_mapping()
         return mapping
 
     def _tube_mapping(self) -> dict[str, Any]:

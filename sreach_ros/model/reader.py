@@ -7,6 +7,7 @@ from typing import Any
 from sreach_ros import limits
 from sreach_ros.errors import ProblemError
 from sreach_ros.model.dynamics import read_dynamics
+from sreach_ros.model.evidence import read_evidence
 from sreach_ros.model.feedback import read_feedback
 from sreach_ros.model.noise import Noise, read_noise
 from sreach_ros.model.problem import Problem
@@ -16,7 +17,7 @@ from sreach_ros.text.fields import Field, Origin
 from sreach_ros.text.files import PathLike, read_text, user_path
 
 _KEYS = (
-    *("name", "dt", "horizon", "states", "inputs"),
+    *("name", "dt", "horizon", "states", "inputs", "evidence"),
     *("dynamics", "noise", "input_set", "tube", "feedback", "initial_covariance", "precompute"),
 )
 
@@ -82,6 +83,7 @@ def read_problem(root: Field, simplify: bool = True) -> Problem:
         origin=root.origin,
         gain=read_feedback(root["feedback"], dynamics.A, dynamics.B),
         continuous=dynamics.continuous,
+        evidence=read_evidence(root["evidence"]),
     )
 
 

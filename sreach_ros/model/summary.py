@@ -25,4 +25,13 @@ def facts(problem: Problem) -> list[tuple[str, str]]:
         found.append((name, "; ".join(rows) or "none"))
     steps = "every step" if settings.steps == "all" else "step 0"
     levels = ", ".join(map(str, settings.levels))
-    return [*found, ("sets", f"levels {levels} at {steps}, by method {settings.method}")]
+    found.append(("sets", f"levels {levels} at {steps}, by method {settings.method}"))
+    return found + evidence_facts(problem)
+
+
+def evidence_facts(problem: Problem) -> list[tuple[str, str]]:
+    """What a fitted model rests on, and whether its highest level goes beyond that."""
+    if problem.evidence is None:
+        return []
+    caution = problem.evidence.extrapolation(1 - max(problem.settings.levels))
+    return problem.evidence.facts() + ([("caution", caution)] if caution else [])

@@ -15,7 +15,7 @@ from sreach_ros.sets.polytope import ReachPolytope
 from sreach_ros.text.fields import Field, Origin
 
 FORMAT = "sreach_ros.sets"
-VERSION = 1
+VERSION = 2  # which added the problem's `evidence`; a file without any is still version 1
 
 Contents = tuple[Problem, tuple[ReachPolytope, ...]]
 
@@ -30,7 +30,8 @@ def checksum(document: dict[str, Any]) -> str:
 def encode(problem: Problem, polytopes: tuple[ReachPolytope, ...]) -> str:
     """The file's text."""
     entries = [write_entry(polytope) for polytope in polytopes]
-    body = {"format": FORMAT, "version": VERSION, "problem": problem.to_mapping(), "sets": entries}
+    version = 1 if problem.evidence is None else VERSION
+    body = {"format": FORMAT, "version": version, "problem": problem.to_mapping(), "sets": entries}
     return json.dumps({**body, "checksum": checksum(body)}, allow_nan=False) + "\n"
 
 
@@ -59,10 +60,10 @@ def decode(text: str, name: str) -> Contents:
         raise SetsError(f"{name}: is cut short, or is not a JSON sets file: {cause}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise SetsError(f"{name}: is not a sets file; make one with `sreach precompute`")
-    if document.get("version") != VERSION:
+    if document.get("version") not in range(1, VERSION + 1):
         raise SetsError(
             f"{name}: has format version {document.get('version')!r}, and this release reads "
-            f"version {VERSION}; a newer file needs a newer sreach_ros"
+            f"up to version {VERSION}; a newer file needs a newer sreach_ros"
         )
     try:
         if document.get("checksum") != checksum(document):

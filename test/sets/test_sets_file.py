@@ -38,6 +38,17 @@ def test_every_released_format_opens_whole(sample):
     assert sr.Monitor(sets, deadline=0).query([0, 0], 0.15).certified
 
 
+def test_only_a_file_with_evidence_needs_version_2(sets):
+    fitted = sr.load_sets(Path(__file__).parent / "samples/version_2_evidence.json")
+    assert [json.loads(each.to_text())["version"] for each in (sets, fitted)] == [1, 2]
+    evidence = sr.sets_from_text(fitted.to_text()).problem.evidence
+    assert (evidence.ranges["x2"], evidence.warnings) == ((-0.4, 0.5), ("a warning",))
+    assert "extrapolation" in evidence.extrapolation(0.01)
+    assert evidence.extrapolation(0.015) == ""
+    assert fitted.problem.same_model(sets.problem)
+    assert sets.problem.evidence is None
+
+
 @pytest.mark.parametrize(
     ("place", "value", "reseal", "cause"),
     [
