@@ -9,6 +9,7 @@ from sreach_ros import Monitor, ReachSets, SreachError, load_sets
 from sreach_ros.cli.common import option, report
 from sreach_ros.cli.views import add_view_arguments, check_picture, read_step, read_view
 from sreach_ros.model.settings import read_probability
+from sreach_ros.viz.framing import telling_view
 from sreach_ros.viz.saving import save_figure
 from sreach_ros.viz.sets import default_levels, default_plan, sets_figure
 
@@ -22,7 +23,7 @@ def add_picture_arguments(parser: argparse.ArgumentParser) -> None:
     """The sets file, and what to draw of it."""
     parser.add_argument("sets", help="a sets file")
     add_view_arguments(parser)
-    parser.add_argument("--project", action="store_true", help="project sets stored on a slice")
+    parser.add_argument("--project", action="store_true", help="project, and never slice")
     parser.add_argument("--levels", nargs="+", help="default: those stored, and one between")
     parser.add_argument(
         "--state", nargs="+", metavar="X", help="where runs start (default: a vertex)"
@@ -36,7 +37,11 @@ def picture(options: argparse.Namespace, sets: ReachSets) -> Figure:
     if options.project and options.slice:
         raise SreachError("expected --project or --slice, not both")
     view = read_view(options, problem)
-    levels, plan = default_levels(sets), default_plan(sets, step)
+    if options.project:
+        view = replace(view, through=None)
+    elif not options.states:
+        view = telling_view(sets, view, step)
+    levels = default_levels(sets)
     if options.levels:
         levels = sorted(read_probability(entry) for entry in option(options, "levels").items())
     if options.state:
@@ -44,7 +49,8 @@ def picture(options: argparse.Namespace, sets: ReachSets) -> Figure:
         verdict = Monitor(sets).query(state, 1 - levels[0], step)
         if (plan := verdict.plan) is None:
             raise SreachError(f"--state: is not certified at level {levels[0]}: {verdict.reason}")
-    view = replace(view, through=None) if options.project else view
+    else:
+        plan = default_plan(sets, view, step)
     return sets_figure(sets, view, levels, step, plan, option(options, "runs").integer(0, 2000))
 
 

@@ -5,7 +5,7 @@ import argparse
 from sreach_ros import load_sets
 from sreach_ros.cli.common import add_sampling_arguments, report, sampling
 from sreach_ros.cli.plot import add_picture_arguments, picture
-from sreach_ros.sim.validation import validate
+from sreach_ros.sim.validation import outcome, validate
 from sreach_ros.text.files import refuse_to_overwrite, write_atomically
 from sreach_ros.viz.report import report_page
 
@@ -20,8 +20,12 @@ def run(options: argparse.Namespace) -> int:
     refuse_to_overwrite(options.sets, options.output)
     sets, (samples, confidence, seed) = load_sets(options.sets), sampling(options)
     figure, checks = picture(options, sets), validate(sets, samples, confidence, seed)
-    write_atomically(options.output, report_page(sets, figure, checks, samples, confidence))
+    page = report_page(sets, figure, checks, samples, confidence)
+    # A name taken from a file's name may hold bytes that the locale could not decode.
+    write_atomically(options.output, page.encode(errors="surrogateescape"))
     passed = all(check.passed for check in checks)
-    lines = [f"wrote {options.output}; the validation {'passed' if passed else 'FAILED'}"]
-    report(options, {"page": options.output, "passed": passed}, lines)
+    resolved = all(check.resolved for check in checks)
+    word = "FAILED" if not passed else "passed" if resolved and checks else "is inconclusive"
+    lines = [f"wrote {options.output}; the validation {word}: {outcome(checks)}"]
+    report(options, {"page": options.output, "passed": passed, "resolved": resolved}, lines)
     return 0 if passed else 1

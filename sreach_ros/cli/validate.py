@@ -1,11 +1,10 @@
-"""Check every stored vertex's claim by Monte Carlo simulation."""
+"""Check every stored vertex's claim against runs of the plant, however small its risk."""
 
 import argparse
-from itertools import groupby
 
 from sreach_ros import load_sets
 from sreach_ros.cli.common import add_sampling_arguments, report, sampling
-from sreach_ros.sim.validation import validate
+from sreach_ros.sim.validation import Check, outcome, tightest, validate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,19 +15,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     samples, confidence, seed = sampling(options)
     checks = validate(load_sets(options.sets), samples, confidence, seed)
-    lines = []
-    for (step, level), group in groupby(checks, lambda check: check[:2]):
-        worst = min(group, key=lambda check: (check.passed, check.observed - check.claimed))
-        lines.append(
-            f"step {step}, level {level}: the tightest is vertex {worst.vertex}, claimed "
-            f"{worst.claimed:.4f}, observed {worst.observed:.4f} "
-            f"[{worst.low:.4f}, {worst.high:.4f}]"
-        )
-    failed = sum(not check.passed for check in checks)
-    lines.append(
-        f"{failed} of {len(checks)} vertices fall short of their claim "
-        f"({samples} runs each, confidence {confidence} over all)"
+    passed = all(check.passed for check in checks)
+    figures = {
+        "passed": passed,
+        "resolved": all(check.resolved for check in checks),
+        "samples": samples,
+        "confidence": confidence,
+        "vertices": [check._asdict() for check in checks],
+    }
+    summary = f"{outcome(checks)} ({samples} runs each, confidence {confidence} over all)"
+    report(options, figures, [*map(_line, tightest(checks)), summary])
+    return 0 if passed else 1
+
+
+def _line(check: Check) -> str:
+    return (
+        f"step {check.step}, level {check.level}: the tightest is vertex {check.vertex}, "
+        f"claimed risk {1 - check.claimed:.3g}, observed {1 - check.observed:.3g} "
+        f"[{1 - check.high:.3g}, {1 - check.low:.3g}]"
     )
-    figures = {"passed": not failed, "samples": samples, "confidence": confidence}
-    report(options, {**figures, "vertices": [check._asdict() for check in checks]}, lines)
-    return int(failed > 0)

@@ -59,7 +59,15 @@ def dubins(samples: int) -> tuple[list[Line], Figure]:
     """Time-varying dynamics and tube."""
     problem = example("dubins", rays=16, anchor=[0, 0])
     polytope, seconds = timed_set(problem)
-    figures = polytope.volume or 0, seconds, vertex_error(problem, polytope, samples)
-    sets = ReachSets(problem, (polytope,))
-    figure = sets_figure(sets, View(problem, [0, 1]), [0.8], 0, default_plan(sets, 0), 30)
-    return [Line("Dubins", "area at 0.8", 44.244, *figures, (0.128, 0.036))], figure
+    line = Line(
+        "Dubins",
+        "area at 0.8",
+        published=44.244,
+        computed=polytope.volume or 0,
+        seconds=seconds,
+        error=vertex_error(problem, polytope, samples),
+        published_error=(0.128, 0.036),
+    )
+    sets, view = ReachSets(problem, (polytope,)), View(problem, [0, 1])
+    plan = default_plan(sets, view, step=0)
+    return [line], sets_figure(sets, view, levels=[0.8], step=0, plan=plan, runs=30)

@@ -15,19 +15,23 @@ class Plant:
 
     def __init__(self, problem: Problem, seed: int = 0) -> None:
         self.problem = problem
-        self._generator = np.random.default_rng(seed)
+        self.generator = np.random.default_rng(seed)
 
     def step(self, step: int, states: Array, inputs: Array) -> Array:
         """The successors of states (count, n) at a step, under inputs (m,) or (count, m)."""
+        noise = self.problem.noise[step].sample(self.generator, len(states))
+        return self.move(step, states, inputs, noise)
+
+    def move(self, step: int, states: Array, inputs: Array, noise: Array) -> Array:
+        """`step` under a given noise."""
         problem = self.problem
-        noise = problem.noise[step].sample(self._generator, len(states))
         return states @ problem.A[step].T + inputs @ problem.B[step].T + noise @ problem.F[step].T
 
     def runs(self, plan: Plan, trials: int) -> Iterator[Array]:
         """The states (trials, n) at each step of a plan. An error in the state persists."""
         errors = np.zeros((trials, len(plan.state)))
         if (covariance := self.problem.initial_covariance) is not None:
-            errors = GaussianNoise(errors[0], covariance).sample(self._generator, trials)
+            errors = GaussianNoise(errors[0], covariance).sample(self.generator, trials)
         states = plan.state + errors
         yield states
         for index in range(len(plan.inputs)):

@@ -4,14 +4,14 @@ import base64
 import json
 from collections.abc import Iterable, Sequence
 from html import escape
-from itertools import groupby
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from sreach_ros.model.summary import facts
 from sreach_ros.sets.reach_sets import ReachSets
-from sreach_ros.sim.validation import Check
+from sreach_ros.sim.validation import LEAST_RISK, Check, outcome, tightest
+from sreach_ros.viz.risks import log_risk_axis
 from sreach_ros.viz.saving import render
 
 _STYLE = (
@@ -19,14 +19,14 @@ _STYLE = (
     "table{border-collapse:collapse}td,th{border:1px solid #ccc;padding:.2em .6em;text-align:left}"
     "pre{white-space:pre-wrap}"
 )
+_COLUMNS = ("step", "level", "vertex", "claimed risk", "observed", "from", "to", "outcome")
 
 
 def report_page(
     sets: ReachSets, picture: Figure, checks: list[Check], samples: int, confidence: float
 ) -> str:
     """The page. Every word from the problem is escaped, so none of it can act as markup."""
-    problem, failed = sets.problem, sum(not check.passed for check in checks)
-    outcome = f"{failed} of {len(checks)} vertices fall short of their claim"
+    problem = sets.problem
     parts = [
         f"<h1>{escape(problem.name)}</h1>",
         "<p>The probabilities hold only as far as the model does.</p>",
@@ -45,16 +45,12 @@ def report_page(
             ),
         ),
         "<h2>Monte Carlo validation</h2>",
-        f"<p><strong>{outcome}</strong>, in {samples} runs each, at confidence {confidence} over "
-        "all. The table has each set's tightest vertex.</p>",
+        f"<p><strong>{outcome(checks)}</strong> ({samples} runs each, confidence {confidence} "
+        "over all). The table has each set's tightest vertex.</p>",
     ]
     if checks:
-        tightest = (
-            min(group, key=lambda check: (check.passed, check.observed - check.claimed))
-            for _, group in groupby(checks, lambda check: check[:2])
-        )
-        parts += [_image(_scatter(checks), "Observed against claimed probabilities")]
-        parts += [_table(Check._fields, tightest)]
+        parts += [_image(risks_figure(checks), "Observed against claimed risks")]
+        parts += [_table(_COLUMNS, map(_cells, tightest(checks)))]
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         f"<title>{escape(problem.name)}</title><style>{_STYLE}</style></head>\n<body>\n"
@@ -65,7 +61,9 @@ def report_page(
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def line(tag: str, cells: Sequence[object]) -> str:
-        texts = ("" if c is None else f"{c:.8g}" if isinstance(c, float) else str(c) for c in cells)
+        texts = (
+            "" if c is None else f"{c:.12g}" if isinstance(c, float) else str(c) for c in cells
+        )
         return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>\n"
 
     head = line("th", header) if header else ""
@@ -77,13 +75,29 @@ def _image(figure: Figure, description: str) -> str:
     return f'<p><img alt="{description}" src="data:image/svg+xml;base64,{data}"></p>'
 
 
-def _scatter(checks: list[Check]) -> Figure:
+def _cells(check: Check) -> list[object]:
+    risks = [f"{1 - value:.3g}" for value in (check.claimed, check.observed, check.high, check.low)]
+    word = "FAILED" if not check.passed else "passed" if check.resolved else "not resolved"
+    return [check.step, check.level, check.vertex, *risks, word]
+
+
+def risks_figure(checks: list[Check]) -> Figure:
+    """Each vertex's claimed and observed risk. Those far below every level lie on the floor."""
     figure = Figure(figsize=(8, 3.5), layout="tight")
     axes, index = figure.subplots(), np.arange(len(checks))
-    claimed, observed, low, high = np.array([check[3:7] for check in checks]).T
-    axes.vlines(index, low, high, color="lightsteelblue", label="interval")
+    floor = max(1e-3 * (1 - max(check.level for check in checks)), LEAST_RISK)
+    probabilities = np.array([(c.claimed, c.observed, c.low, c.high) for c in checks])
+    claimed, observed, most, least = np.maximum(1 - probabilities.T, floor)
+    axes.vlines(index, least, most, color="lightsteelblue", label="interval")
     axes.plot(index, observed, ".", label="observed")
     axes.plot(index, claimed, "_", color="black", label="claimed")
-    axes.set(xlabel="vertex, over all sets", ylabel="probability")
+    for label, color, marked in (
+        ("failed", "tab:red", [not check.passed for check in checks]),
+        ("not resolved", "tab:orange", [not check.resolved for check in checks]),
+    ):
+        if any(marked):
+            axes.plot(index[marked], observed[marked], "x", color=color, label=label)
+    axes.set(xlabel="vertex, over all sets", ylabel="risk")
+    log_risk_axis(axes)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from sreach_ros.bounds.deviation import TUBE
-from sreach_ros.bounds.rows import build_rows
 from sreach_ros.model.plan import Plan
-from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
+from sreach_ros.online.monitor import Monitor
 from sreach_ros.sets.reach_sets import ReachSets
 from sreach_ros.sim.plant import Plant
 from sreach_ros.viz import shapes
+from sreach_ros.viz.framing import close_up
+from sreach_ros.viz.risks import draw_risk
 from sreach_ros.viz.view import View
+
+_TRIED = 40  # corners of a slice, for the start of the runs
 
 
 def default_levels(sets: ReachSets) -> list[float]:
@@ -24,14 +25,23 @@ def default_levels(sets: ReachSets) -> list[float]:
     return sorted({*sets.levels, *middle})
 
 
-def default_plan(sets: ReachSets, step: int) -> Plan | None:
-    """The plan of a vertex of the lowest set: one that spends its risk, far from the tube's end."""
-    for polytope in sets.stored(step):
-        if not polytope.is_empty:
-            away = np.linalg.norm(polytope.vertices - sets.problem.tube[-1].middle, axis=1)
-            index = (away * (1 - polytope.probabilities)).argmax()
-            return Plan(sets.problem, polytope.vertices[index], polytope.inputs[index])
-    return None
+def default_plan(sets: ReachSets, view: View, step: int) -> Plan | None:
+    """A plan from the edge of the lowest set, as shown, that spends its risk."""
+    problem = sets.problem
+    polytope = next((stored for stored in sets.stored(step) if not stored.is_empty), None)
+    if polytope is None:
+        return None
+    is_cut = view.through is not None and np.isnan(problem.fixed_states[view.others]).any()
+    if is_cut and len(ring := view.of_vertices(polytope.vertices)):
+        states = np.tile(np.array(view.through), (len(ring), 1))
+        states[:, view.plane] = ring + 1e-4 * (ring.mean(axis=0) - ring)
+        monitor = Monitor(sets)
+        verdicts = [monitor.query(state, 1 - polytope.level, step) for state in states[:_TRIED]]
+        if certified := [verdict for verdict in verdicts if verdict.certified]:
+            return min(certified, key=lambda verdict: verdict.probability).plan
+    away = np.linalg.norm(polytope.vertices - problem.tube[-1].middle, axis=1)
+    index = (away * (1 - polytope.probabilities)).argmax()
+    return Plan(problem, polytope.vertices[index], polytope.inputs[index])
 
 
 def sets_figure(
@@ -41,15 +51,17 @@ def sets_figure(
     problem, figure = sets.problem, Figure(figsize=(11, 5.5), layout="tight")
     axes = figure.add_subplot(1, 3, (1, 2)) if plan else figure.add_subplot()
     draw_tube(axes, view, step)
+    outlines = []
     for level in levels:
         name = f"level {level:.9g}" + ("" if level in sets.levels else ", interpolated")
         style = "-" if level in sets.levels else "--"
-        draw_set(axes, view, sets.at(level, step).vertices, step, name, linestyle=style)
+        outlines += draw_set(axes, view, sets.at(level, step).vertices, step, name, linestyle=style)
+    _draw_close_up(axes, outlines)
     if plan:
         paths = np.stack(list(Plant(problem).runs(plan, runs)), axis=1)
         inside = [part.contains(paths[:, k]) for k, part in enumerate(problem.tube[step:])]
         draw_paths(axes, view, list(paths), np.all(inside, axis=0).tolist(), step)
-        _draw_risk(figure.add_subplot(1, 3, 3), problem, plan)
+        draw_risk(figure.add_subplot(1, 3, 3), problem, plan)
     finish(axes, view, f"{problem.name} at step {step}")
     return figure
 
@@ -73,8 +85,8 @@ def draw_tube(axes: Any, view: View, first: int = 0) -> None:
             axes.dataLim.set(limits)
 
 
-def draw_set(axes: Any, view: View, vertices: Array, step: int, name: str, **style: Any) -> None:
-    """The outline of a hull. The legend says if there is none."""
+def draw_set(axes: Any, view: View, vertices: Array, step: int, name: str, **style: Any) -> Any:
+    """The outline of a hull, as a list of one line. The legend says if there is none."""
     if view.problem.state_size == 1:
         ring = np.column_stack([np.full(len(vertices), step), vertices])
         style = {"marker": "_", "markersize": 14, **style}
@@ -82,7 +94,22 @@ def draw_set(axes: Any, view: View, vertices: Array, step: int, name: str, **sty
         ring = view.of_vertices(vertices)
         style = {"marker": "o" if len(ring) == 1 else "", **style}
     missing = "" if len(ring) else " (misses the slice)" if len(vertices) else " (empty)"
-    axes.plot(*ring.T, linewidth=2, zorder=3, label=name + missing, **style)
+    return axes.plot(*ring.T, linewidth=2, zorder=3, label=name + missing, **style)
+
+
+def _draw_close_up(axes: Any, outlines: list[Any]) -> None:
+    """An inset that magnifies the outlines, if they look like one."""
+    window = close_up(outlines[0].get_xydata(), outlines[-1].get_xydata())
+    if window is None:
+        return
+    inset = axes.inset_axes([0.37, 0.32, 0.26, 0.3])
+    for line in outlines:
+        inset.plot(*line.get_data(), color=line.get_color(), linestyle=line.get_linestyle())
+    inset.set(xlim=window[:, 0], ylim=window[:, 1])
+    inset.set_title("close-up", fontsize="small")
+    inset.tick_params(labelsize="x-small")
+    inset.locator_params(nbins=3)
+    axes.indicate_inset_zoom(inset, edgecolor="0.4")
 
 
 def draw_paths(
@@ -107,28 +134,3 @@ def finish(axes: Any, view: View, title: str) -> None:
     axes.autoscale_view()
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncol=3, fontsize="small")
-
-
-def risk_by_step(problem: Problem, plan: Plan) -> tuple[Array, Array]:
-    """The terms of Boole's sum at each step of a plan: for the tube, and for saturation."""
-    rows = build_rows(problem, plan.first_step)
-    tails = rows.tails.upper(rows.safe_slack(np.append(plan.state, plan.inputs))[: rows.noisy])
-    steps, kinds, _ = rows.labels[: rows.noisy].T
-    tube, inputs = (
-        np.bincount(steps - plan.first_step, tails * chosen, len(plan.inputs) + 1)
-        for chosen in (kinds == TUBE, kinds != TUBE)
-    )
-    return tube, inputs
-
-
-def _draw_risk(axes: Any, problem: Problem, plan: Plan) -> None:
-    tube, inputs = risk_by_step(problem, plan)
-    steps = plan.first_step + np.arange(len(tube))
-    axes.bar(steps, tube, color="tab:red", alpha=0.7, label="leaving the tube")
-    if problem.gain is not None:
-        axes.bar(steps, inputs, bottom=tube, color="tab:purple", label="saturating an input")
-    axes.plot(steps, (tube + inputs).cumsum(), color="black", label="sum so far")
-    axes.set(xlabel="step", ylabel="risk, by Boole's bound", title="risk of the plan shown")
-    axes.set_ylim(0, 1.05 * max((tube + inputs).sum(), 1e-15))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), fontsize="small")

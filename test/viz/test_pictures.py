@@ -15,7 +15,9 @@ from shapely.geometry import Polygon
 import sreach_ros as sr
 from sreach_ros.cli.main import main
 from sreach_ros.model.polyhedron import Polyhedron
-from sreach_ros.viz.sets import risk_by_step
+from sreach_ros.viz.framing import close_up, telling_view
+from sreach_ros.viz.risks import risk_by_step
+from sreach_ros.viz.sets import default_plan, sets_figure
 from sreach_ros.viz.view import View
 
 NAMES = ["<script>alert(1)</script>", r"cost $\frac{ in $ & more"]
@@ -38,6 +40,7 @@ def words(svg):
         ("spacecraft_p1", [], "slice at vx = 0, vy = 0"),
         ("spacecraft_p1", ["--project"], "projection"),
         ("spacecraft_4d", ["--states", "y", "vy"], "projection"),
+        ("geofence", ["--project"], "projection"),
         ("geofence", ["--slice", "0.5", "0"], "slice at vx = 0.5, vy = 0"),
         ("geofence", ["--slice", "9", "0"], "misses the slice"),
     ],
@@ -65,6 +68,22 @@ def test_slices_and_projections_of_an_octahedron():
         view = View(problem, [0, 1], through)
         assert Polygon(view.of_vertices(vertices)).area == pytest.approx(area)
         assert Polygon(view.of_set(faces)).area == pytest.approx(area)
+
+
+def test_the_default_picture_tells_the_sets_from_the_tube_and_from_each_other(tmp_path):
+    sets = sr.precompute(example("geofence"))
+    sets.save("sets.json")
+    assert main(["plot", "sets.json", "-o", "p.svg"]) == 0
+    assert any("slice at" in text for text in words((tmp_path / "p.svg").read_bytes()))
+    view = telling_view(sets, View(sets.problem, [0, 1]), 0)
+    shown = Polygon(view.of_vertices(sets.polytopes[0].vertices)).area
+    assert 0.5 < shown / Polygon(view.of_set(sets.problem.tube[0])).area < 0.97
+    plan = default_plan(sets, view, 0)
+    np.testing.assert_allclose(plan.state[2:], view.through[2:])
+    assert sets_figure(sets, view, sets.levels, 0, plan, 3).axes[1].get_yscale() == "log"
+    square = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0.0]])
+    np.testing.assert_allclose(close_up(square, 0.999 * square).mean(axis=0), [1, 1])
+    assert close_up(square, 0.9 * square) is None
 
 
 def test_the_risk_of_the_steps_adds_up():
