@@ -4,6 +4,8 @@ Exits 0 on success, 1 for "not certified" or a failed validation, and 2 for bad 
 """
 
 import argparse
+import io
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -16,14 +18,36 @@ COMMANDS = (
     *("record", "fit", "replay", "demo"),
     *("plot", "map", "report", "dp", "reproduce"),
 )
+_NAMES = ("states", "fields", "command_fields")  # options that name things in a file
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one subcommand, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a locale that lacks a letter
+    try:
+        try:
+            options = _parse(sys.argv[1:] if arguments is None else arguments)
+            return int(options.run(options))
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()  # so that a failed write shows here, and not on the way out
+    except SreachError as error:
+        return _refuse(str(error))
+    except UnicodeEncodeError as error:
+        letters = error.object[error.start : error.end]
+        return _refuse(f"the locale cannot encode {letters!a} in a name; set PYTHONUTF8=1")
+    except BrokenPipeError:
+        _drop_output()
+        return 141  # as a shell reports a program that SIGPIPE ended
+    except KeyboardInterrupt:
+        return 130
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="sreach", description=__doc__)
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    words = sys.argv[1:] if arguments is None else arguments
     # Only the chosen subcommand is imported, which keeps its start quick.
     for name in words[:1] if words and words[0] in COMMANDS else COMMANDS:
         module = import_module(f"sreach_ros.cli.{name}")
@@ -33,10 +57,26 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command.set_defaults(run=module.run)
     # argparse takes -1e-3 for an option; after a space it is a value, and float() agrees.
     options = parser.parse_args([re.sub(r"^-(?=[\d.]|inf$)", " -", word) for word in words])
+    for key in _NAMES:  # files are read as UTF-8 in any locale, so these must be too
+        if isinstance(names := getattr(options, key, None), list):
+            setattr(options, key, [_as_utf8(name) for name in names])
+    return options
+
+
+def _as_utf8(word: str) -> str:
+    return word.encode(errors="surrogateescape").decode(errors="replace")
+
+
+def _refuse(message: str) -> int:
     try:
-        return int(options.run(options))
-    except SreachError as error:
-        print(f"sreach: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        return 130
+        print(f"sreach: {message}", file=sys.stderr, flush=True)
+    except BrokenPipeError:
+        _drop_output()
+    return 2
+
+
+def _drop_output() -> None:
+    """Nobody is reading. What is still buffered must not fail again when Python exits."""
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for descriptor in (1, 2):
+        os.dup2(nowhere, descriptor)
