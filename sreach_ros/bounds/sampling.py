@@ -180,6 +180,9 @@ def face_weights(rows: Rows, slacks: Array, samples: int, seed: Sequence[int]) -
             np.multiply(correlation[place][:, None], room[place], out=moved)
             np.greater_equal(eased, moved, out=holds)
             weight[row] = np.count_nonzero(holds.all(axis=0)) / samples
+        # Copies of one row break together, so they share its weight.
+        copies = (correlation == 1) & (np.abs(slack[used, None] - slack[used]) < 1e-5)
+        weight[used] /= np.maximum(copies.sum(axis=1), 1)
     return weights
 
 

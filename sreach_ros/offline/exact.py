@@ -13,13 +13,16 @@ import numpy as np
 from sreach_ros.bounds.certificate import ATTEMPTS, SAMPLES, sampled_bound, vertex_doubt
 from sreach_ros.bounds.sampling import SampledRisk, face_weights, sample_risk
 from sreach_ros.numerics import Array
-from sreach_ros.offline.region import Region, certified
+from sreach_ros.offline.region import Certified, Region, certified
 from sreach_ros.solver import interior_point
+from sreach_ros.solver.margin import safest_point
 from sreach_ros.solver.program import Batch
 from sreach_ros.solver.space import Space
 from sreach_ros.stop import Stop
 
 _STEPS = (1.0, 1.0, 0.7, 0.6, 0.5, 0.4)  # how far each round moves towards its answer
+_CLIMBS = 12  # the most rounds of the search for the likeliest point
+_STRIDES = np.array([[1.0], [0.5], [0.25], [0.1]])  # that each of them tries
 _SEARCH_SAMPLES, _FACE_SAMPLES = 8192, 512
 _SEARCH = 0  # the draws that the search uses; certificates number theirs from 1
 _SPARE = 2e-4  # of the risk, so that a bound recomputed with other rounding still holds
@@ -29,7 +32,7 @@ class ExactRegion(Region):
     """Points that are expected to pass `certify`, which has the last word."""
 
     def __init__(self, space: Space, level: float, centre: Array, stop: Stop) -> None:
-        super().__init__(space, level, centre, interior_point.solve, stop)
+        super().__init__(space, level, centre, solver=interior_point.solve, stop=stop)
         self._seed = (space.rows.problem.settings.seed, space.rows.step, _SEARCH)
         self._doubt = vertex_doubt(space.rows, 64)
 
@@ -41,8 +44,36 @@ class ExactRegion(Region):
             passed[unsure] = self._expected_bound(y[unsure]) <= self._risk
         return passed
 
-    def certify(self, y: Array) -> tuple[Array, Array, Array]:
-        """The points, their probabilities, and which attempt's draws show it (0: Boole's bound).
+    def likeliest(self) -> Array:
+        """The point of highest true probability, which is log-concave, searched from the centre."""
+        space, y, weights = self.space, self.centre[None], None
+        risk = self._sample(y, _SEARCH_SAMPLES).estimate
+        for _ in range(_CLIMBS):
+            if self.stop() or not 1e-12 < risk[0] < 1:
+                break
+            weights = self._weights(y, weights)
+            # Past its face, a row's tail is flatter than the tangent that the solver puts there.
+            beyond = np.minimum(space.offset - y.dot(space.matrix.T), 0.0)[:, : space.noisy]
+            matched = self._calibrated(y, weights * np.exp(-(beyond**2) / 2), risk)
+            aim = safest_point(space, float(risk[0]), self.stop, weights=matched[0])
+            tried = y + _STRIDES * (aim - y)
+            risks = self._sample(tried, _SEARCH_SAMPLES).estimate
+            best, before = int(risks.argmin()), risk[0]
+            if risks[best] < before:
+                y, risk = tried[[best]], risks[[best]]
+            if risk[0] > before - 1e-3 * min(before, 1 - before):
+                break
+        return y[0]
+
+    def certify_point(self, y: Array) -> Certified:
+        """One point as it is, by the better of Boole's bound and a sampled one."""
+        rows, points = self.space.rows, self.space.points(y[None])
+        boole = rows.risk(points)
+        sampled = sampled_bound(rows, points, attempt=1, vertices=1) * (1 + _SPARE)
+        return Certified(y[None], 1 - np.minimum(boole, sampled), (sampled < boole).astype(int))
+
+    def certify(self, y: Array) -> Certified:
+        """The points (count, size), by Boole's bound where that reaches the level.
 
         A point that fails is pulled in and tried on new draws. One that fails them all is
         replaced by the centre, or, if that is not certified either, by a point that passed.
@@ -67,7 +98,7 @@ class ExactRegion(Region):
         elif not failed.all():
             good = int(failed.argmin())
             y[failed], risk[failed], draws[failed] = y[good], risk[good], draws[good]
-        return y, 1 - risk, draws
+        return Certified(y, 1 - risk, draws)
 
     def _boundary(self, batch: Batch, to_y: Callable[[Array], Array]) -> Array:
         start = np.tile(batch.start, (len(batch.objective), 1))

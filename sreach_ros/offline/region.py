@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,14 @@ _PULLS = [  # each group is tried at once
     np.reshape(pulls, (-1, 1, 1))
     for pulls in ((1e-7, 1e-6, 1e-5, 1e-4, 1e-3), (1e-2, 0.1, 0.2), (0.4, 0.6, 0.8, 0.9, 1.0))
 ]
+
+
+class Certified(NamedTuple):
+    """Points of a space, each with a lower bound on its probability."""
+
+    y: Array  # (count, size)
+    probabilities: Array
+    draws: Array  # which attempt's draws show it; 0 for Boole's bound
 
 
 def solve_fast(batch: Batch, stop: Stop) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """Which boundary points to ask for: the paper's rays, or adaptive support points."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from sreach_ros.offline.region import Region
 from sreach_ros.sets.geometry import Frame, hull, hull_is_cheap
 
 
+class Outline(NamedTuple):
+    """The boundary points of a set."""
+
+    y: Array  # (count, size)
+    note: str = ""  # for the user
+    gap: float | None = None  # how far the set may reach beyond them, over its width
+
+
 def most_vertices(settings: Settings, free: int) -> int:
     """How many vertices a set with this many free states can get."""
     if settings.rays is None:
@@ -19,7 +28,7 @@ def most_vertices(settings: Settings, free: int) -> int:
     return min(settings.vertices or 2 * rays, rays * (2 if settings.anchor == "both" else 1))
 
 
-def ray_points(region: Region, settings: Settings) -> tuple[Array, str]:
+def ray_points(region: Region, settings: Settings) -> Outline:
     """The ends of the rays from each anchor, and a note if a given anchor was of no use."""
     anchors, note = [], ""
     if not isinstance(settings.anchor, str):
@@ -34,22 +43,19 @@ def ray_points(region: Region, settings: Settings) -> tuple[Array, str]:
         anchors.append(region.safest_anchor())
     directions = _ray_directions(region, settings)
     if not len(directions):
-        return np.array(anchors), note
+        return Outline(np.array(anchors), note)
     points = np.concatenate([region.rays(anchor, directions) for anchor in anchors])
     if len(points) > (settings.vertices or len(points)):
         points = points[_spread_out(_whitened(points, region), settings.vertices or 0)]
-    return points, note
+    return Outline(points, note)
 
 
-def support_points(
-    region: Region, settings: Settings, like: Array | None = None
-) -> tuple[Array, float | None]:
+def support_points(region: Region, settings: Settings, like: Array | None = None) -> Outline:
     """Support points, added where the inner hull is furthest from the outer bound.
 
-    Also returns the largest such gap, as a share of the set's width in that direction; where
-    a hull is too costly, the largest seen along the last random directions.
-    `like` holds the vertices of a similar set, such as the step
-    before: its facets give many good directions at once, which saves rounds of refinement.
+    Where a hull is too costly, the gap is the largest seen along the last random directions.
+    `like` holds the vertices of a similar set, such as the step before: its facets give many
+    good directions at once, which saves rounds of refinement.
     """
     free = region.space.free
     most = most_vertices(settings, free)
@@ -60,7 +66,7 @@ def support_points(
     points = region.support(axes[:most])
     directions = axes[: len(points)]
     if free == 1:
-        return points, 0.0 if len(points) == 2 and not region.stop.fired else None
+        return Outline(points, gap=0.0 if len(points) == 2 and not region.stop.fired else None)
     generator = np.random.default_rng(settings.seed)
     gap, fruitful = None, 1.0  # the share of directions that last gave a new vertex
     kept = _distinct(points, region)
@@ -93,7 +99,7 @@ def support_points(
         fruitful = min(max((len(kept) - before) / len(found), 0.25), 1.0)
         if len(kept) > most:
             points, directions, kept = points[: kept[most]], directions[: kept[most]], kept[:most]
-    return points[kept], None if region.stop.fired else gap
+    return Outline(points[kept], gap=None if region.stop.fired else gap)
 
 
 def _ray_directions(region: Region, settings: Settings) -> Array:

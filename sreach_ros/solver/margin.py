@@ -18,9 +18,10 @@ from sreach_ros.stop import Stop
 _LEAST_RISK = 1e-13
 
 
-def risk_at(space: Space, y: Array) -> float:
-    """The solver's convex bound on the risk at y."""
-    return float(space.tails.convex((space.offset - space.matrix.dot(y))[: space.noisy]).sum())
+def risk_at(space: Space, y: Array, weights: Array | None = None) -> float:
+    """The solver's convex bound on the risk at y, with any weights (noisy,) on its terms."""
+    tails = space.tails.convex((space.offset - space.matrix.dot(y))[: space.noisy])
+    return float(tails.sum() if weights is None else tails.dot(weights))
 
 
 def central_point(space: Space, risk: float, stop: Stop) -> Array:
@@ -28,9 +29,9 @@ def central_point(space: Space, risk: float, stop: Stop) -> Array:
     return _search(space, risk, stop, to_optimum=False)
 
 
-def safest_point(space: Space, risk: float, stop: Stop) -> Array:
-    """The point of least risk. `risk` is only a first guess."""
-    return _search(space, risk, stop, to_optimum=True)
+def safest_point(space: Space, risk: float, stop: Stop, weights: Array | None = None) -> Array:
+    """The point of least `risk_at`. `risk` is only a first guess."""
+    return _search(space, risk, stop, to_optimum=True, weights=weights)
 
 
 def safest_plan(rows: Rows, fixed: Array, risk: float, stop: Stop) -> Array:
@@ -52,14 +53,17 @@ def margin_batch(space: Space, risk: float, offsets: Array) -> Batch:
     return replace(space.batch(risk, objective, start, lead), offset=offsets)
 
 
-def _search(space: Space, risk: float, stop: Stop, to_optimum: bool) -> Array:
+def _search(
+    space: Space, risk: float, stop: Stop, to_optimum: bool, weights: Array | None = None
+) -> Array:
     size = space.matrix.shape[1]
     best = np.zeros(size)
     if not size or not space.noisy:
         return best
     risk = max(risk, _LEAST_RISK)
-    least = risk_at(space, best)
-    method = InteriorPoint(margin_batch(space, risk, space.offset[None]))
+    least = risk_at(space, best, weights)
+    batch = margin_batch(space, risk, space.offset[None])
+    method = InteriorPoint(batch if weights is None else replace(batch, weights=weights[None]))
     for _ in range(2 * MOST_ITERATIONS):
         try:
             with np.errstate(all="ignore"):
@@ -67,7 +71,7 @@ def _search(space: Space, risk: float, stop: Stop, to_optimum: bool) -> Array:
                 margin, y, error = method.y[0, 0], method.y[0, 1:], method.error()[0]
         except np.linalg.LinAlgError:
             break
-        found = risk_at(space, y)
+        found = risk_at(space, y, weights)
         if not to_optimum and error < 10 * margin and found < risk:
             return y
         if found <= least:

@@ -92,6 +92,54 @@ def test_a_level_that_booles_bound_cannot_reach():
     assert exact.dimension == 4
 
 
+def lopsided(**settings):
+    """One kick, then rest: x <= 1 is asked 12 times, and x >= -1 once. Boole counts all 13."""
+    sets = [{"lower": -9, "upper": 9}, {"lower": -1, "upper": 1}]
+    return sr.problem_from_mapping(
+        {
+            "dt": 1,
+            "horizon": 12,
+            "dynamics": {"A": 1, "B": [[[1]]] + [[[0]]] * 11},
+            "noise": [{"variance": 0.5}] + [{"variance": 0}] * 11,
+            "input_set": {"lower": -2, "upper": 2},
+            "tube": {"sets": sets + [{"lower": -9, "upper": 1}] * 11},
+            "precompute": {"method": "exact", **settings},
+        }
+    )
+
+
+def test_the_first_point_is_found_by_the_true_probability():
+    best = 1 - 2 * norm.sf(2**0.5)  # 0.843, with the mean at 0; Boole's best point has 0.72
+    polytope = sr.precompute(lopsided(levels=[0.83])).at(0.83)
+    assert polytope.dimension == 1
+    mean = polytope.vertices[:, 0] + polytope.inputs[:, 0, 0]
+    assert (norm.cdf(1, mean, 0.5**0.5) - norm.cdf(-1, mean, 0.5**0.5) >= 0.83).all()
+    point = sr.precompute(lopsided(levels=[0.1], slice=[0.5])).at(0.1)
+    assert best - 0.008 < point.probabilities[0] <= best
+    assert point.inputs[0, 0, 0] == pytest.approx(-0.5, abs=0.08)
+    empty = sr.precompute(lopsided(levels=[0.9])).at(0.9)
+    assert empty.best_probability == pytest.approx(best, abs=0.008)
+    assert empty.note.startswith("no state was found")
+
+
+def test_a_point_problem_gives_the_true_best_at_any_level():
+    sets = sr.precompute(example("dubins", slice=[0, 0], levels=[0.5], method="exact"))
+    point = sr.sets_from_text(sets.to_text()).at(0.5)
+    assert point.probabilities[0] == pytest.approx(0.967, abs=1e-3)
+    assert sr.Monitor(sets).query([0, 0], 0.5).certified
+
+
+def test_an_empty_set_claims_no_more_than_is_known():
+    note = sr.precompute(lopsided(levels=[0.83], method="chance")).at(0.83).note
+    assert note.startswith("Boole's bound certifies no state")
+    assert note.endswith("try `method: exact` or feedback, from `sreach tune`")
+    assert "feedback" not in sr.precompute(independent(4, 1.4, levels=[0.4])).at(0.4).note
+    laplace = integrator(noise={"distribution": "laplace", "scale": 0.4})
+    assert "exact" not in solved(laplace).at(0.9).note
+    outside = sr.precompute(lopsided(levels=[0.5], slice=[10])).at(0.5)
+    assert outside.note.startswith("no state reaches this level")
+
+
 @pytest.mark.parametrize("bound", [0.8, 2, 6.5])
 def test_evaluate_against_a_closed_form(bound):
     found = sr.evaluate(independent(5, bound), np.zeros(5), confidence=0.999)
