@@ -23,9 +23,9 @@ print([line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line]
 def precompute_speed() -> Iterator[Line]:
     """The same rays from the same anchor, against the faster of the two LP solvers."""
     for name, level, rays, anchor, target in (
-        ("double_integrator", 0.6, 32, [0, 0], 100),
-        ("integrator_chain_40d", 0.6, 8, [0, 0], 100),
-        ("spacecraft_p1", 0.8, 32, [0.141255, -1.084866], 100),
+        ("double_integrator", 0.6, 32, [0, 0], 80),
+        ("integrator_chain_40d", 0.6, 8, [0, 0], 80),
+        ("spacecraft_p1", 0.8, 32, [0.141255, -1.084866], 80),
         ("dubins", 0.8, 16, [0, 0], 30),
     ):
         fresh = partial(example, name, levels=[level], rays=rays, anchor=anchor)

@@ -55,14 +55,14 @@ def evaluate(
     elif np.size(inputs) and inputs is not None:
         raise given["inputs"].error("are given, but the system has none")
     confidence = read_probability(given["confidence"])
-    draws = given["samples"].integer(1, 10**9), [given["seed"].integer(0, 2**32 - 1)]
+    samples, seed = given["samples"].integer(1, 10**9), given["seed"].integer(0, 2**32 - 1)
     boole, holds = rows.certify(point)
     if not holds:
         return Evaluation(0.0, 0.0, 0.0, confidence, 0.0, rows.explain(point))
     if rows.tails.peak is None:  # the joint law of the measurement errors is unknown
         return Evaluation(1 - boole, 1 - boole, 1.0, confidence, 1 - boole, rows.explain(point))
     slack = rows.safe_slack(point)[: rows.noisy]
-    sampled = (sample_plan if rows.is_normal else count_breaks)(rows, slack, *draws)
+    sampled = (sample_plan if rows.is_normal else count_breaks)(rows, slack, samples, [seed])
     risk, margin = float(sampled.estimate[0]), float(sampled.margin((1 - confidence) / 2)[0])
     least = max(risk - margin - float(sampled.rest[0]), 0.0)
     risk, most = min(risk, boole), min(risk + margin, boole)

@@ -76,7 +76,12 @@ def tail_table(terms: Terms, normal_variance: float) -> TailTable:
     )
 
 
-def _log_bounds(tail: Array, error: float) -> tuple[Array, Array]:
+class _LogBounds(NamedTuple):
+    logs: Array
+    slopes: Array
+
+
+def _log_bounds(tail: Array, error: float) -> _LogBounds:
     logs = np.log(np.maximum(tail, 0.0) + error)
     known = int(np.argmax(np.append(tail, 0.0) < 1e3 * error))  # the nodes clear of the error
     slopes = np.zeros(NODES)
@@ -85,4 +90,4 @@ def _log_bounds(tail: Array, error: float) -> tuple[Array, Array]:
     # A bound at one node carries on to all later ones, along the last slope that is known.
     fall = slopes[-1] * SPACING * np.arange(NODES - known + 1)
     logs[known - 1 :] = np.minimum.accumulate(logs[known - 1 :] - fall) + fall
-    return logs, slopes
+    return _LogBounds(logs, slopes)

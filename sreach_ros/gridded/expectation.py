@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
@@ -19,8 +20,13 @@ _REACH = {True: 5.5, False: 9.0}  # standard deviations that a kernel spans, by 
 _BLOCK = 200_000
 
 
+class Quadrature(NamedTuple):
+    points: Array  # (count, dimension)
+    weights: Array
+
+
 @lru_cache(maxsize=4)
-def quadrature(count: int, dimension: int) -> tuple[Array, Array]:
+def quadrature(count: int, dimension: int) -> Quadrature:
     """Points of the unit cube in opposite pairs, crowded towards its faces, and their weights.
 
     The first coordinate is evenly spaced, and the others are multiples of irrational numbers.
@@ -32,9 +38,11 @@ def quadrature(count: int, dimension: int) -> tuple[Array, Array]:
     even = np.hstack([index / count, (0.5 + index * root ** -np.arange(1.0, dimension)) % 1])
     even = np.vstack([even, 1 - even])
     if dimension > 4:  # the weights would scatter too much
-        return even.clip(1e-15, 1 - 1e-15), np.full(len(even), 1 / len(even))
+        return Quadrature(even.clip(1e-15, 1 - 1e-15), np.full(len(even), 1 / len(even)))
     weights = np.sin(np.pi * even).prod(axis=1)
-    return (np.sin(np.pi * even / 2) ** 2).clip(1e-15, 1 - 1e-15), weights / weights.sum()
+    return Quadrature(
+        (np.sin(np.pi * even / 2) ** 2).clip(1e-15, 1 - 1e-15), weights / weights.sum()
+    )
 
 
 def kernel_reach(problem: Problem, step: int, spacing: Array) -> Array:

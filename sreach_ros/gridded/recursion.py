@@ -44,8 +44,11 @@ def dynamic_program(
     rowwise = for_rows(f, problem, grids[0].nodes(), inputs) if f else None
     tables, choices = [np.ones(grids[-1].shape)], []
     for step in reversed(range(problem.horizon)):
-        given = (problem, step, grids[step].nodes(), grids[step + 1], tables[-1])
-        expectation = integrated(*given, rowwise, points) if rowwise else convolved(*given)
+        states, next_grid, next_values = grids[step].nodes(), grids[step + 1], tables[-1]
+        if rowwise:
+            expectation = integrated(problem, step, states, next_grid, next_values, rowwise, points)
+        else:
+            expectation = convolved(problem, step, states, next_grid, next_values)
         best = expectation(inputs[0])
         choice = np.zeros(len(best), dtype=np.int32)
         for index in range(1, len(inputs)):

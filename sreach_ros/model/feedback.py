@@ -3,7 +3,7 @@
 import numpy as np
 
 from sreach_ros.model.dynamics import is_constant
-from sreach_ros.numerics import Array
+from sreach_ros.numerics import Array, is_sane
 from sreach_ros.text.fields import Field
 
 
@@ -28,7 +28,7 @@ def read_feedback(field: Field, A: Array, B: Array) -> Array | None:
             gains = _lqr(A, B, Q, R)
     except ValueError:
         gains = np.array(np.nan)
-    if not (np.abs(gains) <= 1e100).all():
+    if not is_sane(gains):
         raise weights.error(
             "no gain stabilises these dynamics: an unstable state is out of the inputs' reach, "
             "or has no weight in Q"

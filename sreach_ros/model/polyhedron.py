@@ -59,15 +59,15 @@ class Polyhedron:
 
     @cached_property
     def _single(self) -> Array:
-        return np.add.reduce(self.A != 0, 1) == 1
+        return (self.A != 0).sum(axis=1) == 1
 
     @cached_property
     def stated_bounds(self) -> tuple[Array, Array]:
         """The lower and upper bounds from rows on a single coordinate; infinite without one."""
         lower, upper = [-math.inf] * self.A.shape[1], [math.inf] * self.A.shape[1]
         rows, columns = (self.A * self._single[:, None]).nonzero()
-        terms = columns.tolist(), self.A[rows, columns].tolist(), self.b[rows].tolist()
-        for column, factor, offset in zip(*terms, strict=True):
+        factors, offsets = self.A[rows, columns].tolist(), self.b[rows].tolist()
+        for column, factor, offset in zip(columns.tolist(), factors, offsets, strict=True):
             if factor < 0:
                 lower[column] = max(lower[column], offset / factor + 0.0)
             else:

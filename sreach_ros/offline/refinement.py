@@ -1,6 +1,6 @@
 """Where an inner hull falls furthest short of the half-spaces around it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,12 @@ MANY = 200  # vertices; beyond, a round costs so much that it should try more di
 _FEW = 2_000_000  # products of a direction and a point that are quicker done than avoided
 
 
-def open_facets(states: Array, directions: Array) -> tuple[Array, Array] | None:
+class Facets(NamedTuple):
+    normals: Array
+    gaps: Array  # as shares of the width
+
+
+def open_facets(states: Array, directions: Array) -> Facets | None:
     """The inner hull's normals, the most promising first, and their gaps to the outer bound.
 
     Each state is the furthest one along the direction in the same row.
@@ -31,7 +36,7 @@ def open_facets(states: Array, directions: Array) -> tuple[Array, Array] | None:
     areas = np.abs(np.linalg.det(local[inner.simplices]) / inner.equations[:, -1])
     order = np.argsort(-gaps * areas, kind="stable")
     widths = outer + _reach(-normals, local[:: 1 + len(local) // 300])  # a little short at worst
-    return normals[order].dot(frame.inverse.T), (gaps / widths)[order]
+    return Facets(normals[order].dot(frame.inverse.T), (gaps / widths)[order])
 
 
 def _reach(directions: Array, points: Array) -> Array:
@@ -46,7 +51,7 @@ def _outer_reach(directions: Array, polar: Any) -> Array:
     edges = polar.points[polar.simplices].transpose(0, 2, 1)
     solid = np.abs(np.linalg.det(edges)) > 1e-15
     fan = Fan(np.linalg.inv(edges[solid]), renumbered(polar.neighbors, solid), corners[solid])
-    return np.einsum("ij,ij->i", directions, corners[solid][fan.locate(directions)[0]])
+    return np.einsum("ij,ij->i", directions, corners[solid][fan.locate(directions).cones])
 
 
 def unlike(normals: Array, states: Array, count: int) -> Array:

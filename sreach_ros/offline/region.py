@@ -10,12 +10,12 @@ from sreach_ros.bounds.deviation import TUBE
 from sreach_ros.numerics import Array
 from sreach_ros.solver import interior_point, linear_program
 from sreach_ros.solver.margin import central_point, safest_point
-from sreach_ros.solver.program import Batch
+from sreach_ros.solver.program import Answers, Batch
 from sreach_ros.solver.small import roots, solve_gram
 from sreach_ros.solver.space import Space
 from sreach_ros.stop import Stop
 
-Solver = Callable[[Batch, Stop], tuple[Array, Array]]
+Solver = Callable[[Batch, Stop], Answers]
 
 _BATCH_ENTRIES = 400_000  # in one batch, which then stays in the cache
 _NEAR = 2e-3  # of the way to the centre: no further than this is the risk nearly linear
@@ -33,7 +33,7 @@ class Certified(NamedTuple):
     draws: Array  # which attempt's draws show it; 0 for Boole's bound
 
 
-def solve_fast(batch: Batch, stop: Stop) -> tuple[Array, Array]:
+def solve_fast(batch: Batch, stop: Stop) -> Answers:
     """The interior-point method, with the linear program for what it stalls on."""
     answers, stalled = interior_point.solve(batch, stop)
     if batch.stages is not None:
@@ -45,7 +45,7 @@ def solve_fast(batch: Batch, stop: Stop) -> tuple[Array, Array]:
         retried, failed = linear_program.solve(batch.part(stalled), stop)
         mended = np.flatnonzero(stalled)[~failed]
         answers[mended], stalled[mended] = retried[~failed], False
-    return answers, stalled
+    return Answers(y=answers, stalled=stalled)
 
 
 def certified(space: Space, y: Array, level: float) -> Array:
@@ -83,14 +83,15 @@ class Region:
         directions = directions / np.linalg.norm(directions.dot(self.shape), axis=1, keepdims=True)
         objective = np.zeros((len(directions), len(self.centre)))
         objective[:, : space.free] = directions
-        batch = space.batch(self._risk, objective, self.centre, None, directions.dot(self._extreme))
+        heading = directions.dot(self._extreme)
+        batch = space.batch(self._risk, objective, start=self.centre, heading=heading)
         return self._boundary(batch, lambda answers: answers)
 
     def rays(self, anchor: Array, directions: Array) -> Array:
         """The furthest points on rays (count, free) from the state of a certified point."""
         space, free = self.space, self.space.free
         whitened = directions.dot(self.unshape)
-        length = np.sqrt(np.add.reduce(whitened * whitened, 1, keepdims=True))
+        length = np.linalg.norm(whitened, axis=1, keepdims=True)
         directions, start = directions / length, anchor[free - 1 :].copy()
         heading = (whitened / length).dot(self.unshape.dot(self._extreme[:, free - 1 :]))
         objective = np.zeros(heading.shape)
@@ -153,12 +154,12 @@ class Region:
         """The answers, in slices that bound the memory; fewer if the stop fires."""
         size = max(1, _BATCH_ENTRIES * (1 if batch.stages is None else 10) // batch.entries)
         if size >= len(batch.objective):
-            return self._solver(batch, self.stop)[0]
+            return self._solver(batch, self.stop).y
         answers: list[Array] = []
         for first in range(0, len(batch.objective), size):
             if answers and self.stop():
                 break
-            answers.append(self._solver(batch.part(slice(first, first + size)), self.stop)[0])
+            answers.append(self._solver(batch.part(slice(first, first + size)), self.stop).y)
         return np.concatenate(answers)
 
     def _onto_boundary(self, y: Array) -> Array:
@@ -170,8 +171,9 @@ class Region:
         with np.errstate(all="ignore"):
             used = away.dot(space.matrix.T)
             slack = self._inside[:noisy] - used[:, :noisy]
-            excess = np.add.reduce(space.tails.convex(slack), 1) - self._risk
-            rate = np.add.reduce(space.tails.derivatives(slack)[0] * used[:, :noisy], 1)
+            excess = space.tails.convex(slack).sum(axis=1) - self._risk
+            slope, _ = space.tails.derivatives(slack)
+            rate = (slope * used[:, :noisy]).sum(axis=1)
             for_risk = excess / np.maximum(rate, 1e-300)
             for_rows = 1 - 1 / (used[:, noisy:] / self._inside[noisy:]).max(axis=1, initial=0.5)
             pull = np.maximum(np.maximum(for_risk, for_rows), -_NEAR)

@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sreach_ros import dynamic_program, precompute
-from sreach_ros.paper.table import Line, example, timed_set, vertex_error
+from sreach_ros.paper.table import Line, Reproduction, example, timed_set, vertex_error
 from sreach_ros.viz.sets import draw_set, finish
 from sreach_ros.viz.view import View
 
 _LEVELS = (0.6, 0.85, 0.9)
 
 
-def interval(samples: int) -> tuple[list[Line], Figure]:
+def interval(samples: int) -> Reproduction:
     """Section 2.3. The paper shows this one as a picture only, so it is held against simulation."""
     problem, start = example("shrinking_interval"), time.perf_counter()
     solution = dynamic_program(problem, 0.01, 0.01)
@@ -31,10 +31,12 @@ def interval(samples: int) -> tuple[list[Line], Figure]:
     axes.set(xlabel="x", ylabel="value", title=f"shrinking interval: {solution.label}")
     axes.legend()
     error = (float(alive.mean()) - 0.8, 0.0)
-    return [Line("1-D", "half-width at 0.8, grid 0.01", None, edge, seconds, error)], figure
+    return Reproduction(
+        [Line("1-D", "half-width at 0.8, grid 0.01", None, edge, seconds, error)], figure
+    )
 
 
-def double_integrator(samples: int) -> tuple[list[Line], Figure]:
+def double_integrator(samples: int) -> Reproduction:
     """Section 5.1, against dynamic programming."""
     name, problem, start = "double integrator", example("double_integrator"), time.perf_counter()
     solution = dynamic_program(problem, 0.05, 0.05)
@@ -53,10 +55,10 @@ def double_integrator(samples: int) -> tuple[list[Line], Figure]:
     lines.append(Line(name, "highest value, grid 0.05", 0.9948, solution.highest_value))
     for axes in figure.axes:
         finish(axes, view, f"{name} (grid sets are not certified)")
-    return lines, figure
+    return Reproduction(lines, figure)
 
 
-def chain(samples: int) -> tuple[list[Line], Figure]:
+def chain(samples: int) -> Reproduction:
     """Section 5.1, in 40 dimensions."""
     published = (210.23, 200.78, 197.87)
     return _chain("40-D chain", "integrator_chain_40d", 8, published, 199.59, samples)
@@ -69,7 +71,7 @@ def _chain(
     areas: tuple[float, ...],
     interpolated: float | None,
     samples: int,
-) -> tuple[list[Line], Figure]:
+) -> Reproduction:
     problem, lines = example(file, rays=rays, anchor=[0, 0]), []
     figure = Figure(figsize=(11, 5.5), layout="tight")
     stored, between = figure.subplots(1, 2, sharex=True, sharey=True)
@@ -90,4 +92,4 @@ def _chain(
         draw_set(between, view, polytope.vertices, 0, f"0.85, by {rule}", linestyle="--")
     for axes in (stored, between):
         finish(axes, view, name)
-    return lines, figure
+    return Reproduction(lines, figure)

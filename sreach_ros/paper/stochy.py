@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sreach_ros import Problem, problem_from_mapping
-from sreach_ros.paper.table import Line, timed_set, vertex_error
+from sreach_ros.paper.table import Line, Reproduction, timed_set, vertex_error
 
 _NAME = "uncontrolled"
 _STOCHY_AREAS = {1: 0.0, 0.2: 0.16, 0.15: 2.154, 0.05: 3.77}  # by grid step
@@ -15,7 +15,7 @@ _STOCHY_BEST = {2: 0.746, 3: 0.0}  # at step 0.15, which was too slow for more s
 _SWEEP = {0.05: (36, 36), 0.1: (36, 36), 0.2: (34.65, 35.91), 0.5: (8.67, 11.22)}  # with StocHy's
 
 
-def comparisons(samples: int) -> tuple[list[Line], Figure]:
+def comparisons(samples: int) -> Reproduction:
     """By grid step, by dimension and by variance."""
     figure = Figure(figsize=(13, 4.2), layout="tight")
     grids, dimensions, variances = figure.subplots(1, 3)
@@ -23,7 +23,7 @@ def comparisons(samples: int) -> tuple[list[Line], Figure]:
     lines += _by_variance(variances, samples)
     for axes in figure.axes:
         axes.legend(fontsize="small")
-    return lines, figure
+    return Reproduction(lines, figure)
 
 
 def _problem(size: int, variance: float, half_width: float, **settings: Any) -> Problem:

@@ -2,13 +2,23 @@
 
 import time
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sreach_ros import ReachPolytope, ReachSets, example_path, load_problem, precompute
 from sreach_ros.model.problem import Problem
 from sreach_ros.sim.plant import Plant
+
+if TYPE_CHECKING:  # the benchmarks use this module, and must not pay for matplotlib
+    from matplotlib.figure import Figure
+
+
+class Scatter(NamedTuple):
+    """Of a figure, over the vertices."""
+
+    mean: float
+    standard_deviation: float
 
 
 class Line(NamedTuple):
@@ -23,24 +33,36 @@ class Line(NamedTuple):
     published_error: tuple[float, float] | None = None
 
 
+class Reproduction(NamedTuple):
+    """What one of the paper's examples gives."""
+
+    lines: list[Line]
+    figure: "Figure"
+
+
+class TimedSet(NamedTuple):
+    polytope: ReachPolytope
+    seconds: float
+
+
 def example(name: str, **settings: Any) -> Problem:
     """A bundled problem with other settings."""
     return load_problem(example_path(name)).with_settings(**settings)
 
 
-def timed_set(problem: Problem) -> tuple[ReachPolytope, float]:
+def timed_set(problem: Problem) -> TimedSet:
     """The set of a problem with one level, and the seconds that it took."""
     start = time.perf_counter()
     sets: ReachSets = precompute(problem)
-    return sets.polytopes[0], time.perf_counter() - start
+    return TimedSet(sets.polytopes[0], seconds=time.perf_counter() - start)
 
 
-def vertex_error(problem: Problem, polytope: ReachPolytope, samples: int) -> tuple[float, float]:
+def vertex_error(problem: Problem, polytope: ReachPolytope, samples: int) -> Scatter:
     """The mean and standard deviation of the error over the vertices."""
     plant, plans = Plant(problem), zip(polytope.vertices, polytope.inputs, strict=True)
     observed = np.array([plant.successes(vertex, plan, samples) for vertex, plan in plans])
     errors = observed / samples - polytope.probabilities
-    return float(errors.mean()), float(errors.std())
+    return Scatter(float(errors.mean()), float(errors.std()))
 
 
 def markdown(lines: Iterable[Line]) -> str:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from sreach_ros import ReachSets
 from sreach_ros.gridded.probability_map import probability_map
-from sreach_ros.paper.table import Line, example, timed_set, vertex_error
+from sreach_ros.paper.table import Line, Reproduction, example, timed_set, vertex_error
 from sreach_ros.viz.maps import draw_map
 from sreach_ros.viz.sets import default_plan, draw_set, sets_figure
 from sreach_ros.viz.view import View
@@ -22,7 +22,7 @@ _PUBLISHED = {  # the area, and the mean and standard deviation of the error
 _MAP_POINTS = 41
 
 
-def spacecraft(samples: int) -> tuple[list[Line], Figure]:
+def spacecraft(samples: int) -> Reproduction:
     """Both cases by both methods, over the gridded baseline."""
     lines, figure = [], Figure(figsize=(13, 5.5), layout="tight")
     for (case, anchor), axes in zip(_ANCHORS.items(), figure.subplots(1, 2), strict=True):
@@ -33,8 +33,16 @@ def spacecraft(samples: int) -> tuple[list[Line], Figure]:
         for method, colour in (("chance", "tab:blue"), ("exact", "tab:red")):
             polytope, seconds = timed_set(problem.with_settings(method=method))
             area, published = _PUBLISHED[case, method]
-            figures = polytope.volume or 0, seconds, vertex_error(problem, polytope, samples)
-            lines.append(Line(name, f"area at 0.8, {method}", area, *figures, published))
+            line = Line(
+                name,
+                f"area at 0.8, {method}",
+                published=area,
+                computed=polytope.volume or 0,
+                seconds=seconds,
+                error=vertex_error(problem, polytope, samples),
+                published_error=published,
+            )
+            lines.append(line)
             draw_set(
                 axes,
                 view,
@@ -52,10 +60,10 @@ def spacecraft(samples: int) -> tuple[list[Line], Figure]:
         quantity = f"area at 0.8, {_MAP_POINTS} x {_MAP_POINTS} states"
         lines.append(Line(name, quantity, None, float(area), time.perf_counter() - start))
         draw_map(axes, view, nodes, values, [], name, "best probability, by Boole's bound")
-    return lines, figure
+    return Reproduction(lines, figure)
 
 
-def dubins(samples: int) -> tuple[list[Line], Figure]:
+def dubins(samples: int) -> Reproduction:
     """Time-varying dynamics and tube."""
     problem = example("dubins", rays=16, anchor=[0, 0])
     polytope, seconds = timed_set(problem)
@@ -70,4 +78,4 @@ def dubins(samples: int) -> tuple[list[Line], Figure]:
     )
     sets, view = ReachSets(problem, (polytope,)), View(problem, [0, 1])
     plan = default_plan(sets, view, step=0)
-    return [line], sets_figure(sets, view, levels=[0.8], step=0, plan=plan, runs=30)
+    return Reproduction([line], sets_figure(sets, view, levels=[0.8], step=0, plan=plan, runs=30))

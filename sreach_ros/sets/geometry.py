@@ -1,7 +1,7 @@
 """Point clouds that may be flat, tiny, far from the origin or in mixed units."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,6 +87,11 @@ def volume(points: Array) -> float | None:
     return None if outline is None else stretch * float(outline.volume)
 
 
+class Location(NamedTuple):
+    cones: Array
+    weights: Array  # of each cone's edges
+
+
 class Fan:
     """Simplicial cones that share their faces, and a quick way to the cone that holds a vector.
 
@@ -99,7 +104,7 @@ class Fan:
         self._starts = np.arange(0, len(maps), max(1, len(maps) // _STARTS))
         self._first_scores = np.ascontiguousarray(scores[self._starts].T)
 
-    def locate(self, vectors: Array) -> tuple[Array, Array]:
+    def locate(self, vectors: Array) -> Location:
         """The cone of each vector (count, d), by walking from a near one, and its weights there."""
         cones = self._starts[best_columns(vectors, self._first_scores)]
         weights = np.empty((len(vectors), self._maps.shape[1]))
@@ -117,7 +122,7 @@ class Fan:
         rest = np.concatenate([*lost, walking])
         cones[rest] = best_columns(vectors[rest], self._scores.T)
         weights[rest] = self._weights(cones[rest], vectors[rest])
-        return cones, weights
+        return Location(cones, weights)
 
     def _weights(self, cones: Array, vectors: Array) -> Array:
         return np.einsum("ijk,ik->ij", self._maps.take(cones, axis=0), vectors)

@@ -76,7 +76,8 @@ class ReachSets:
 
 def sets_from_text(text: str, name: str = "reach_sets") -> ReachSets:
     """The sets in a file's text, with checksum and certificates checked. Raises `SetsError`."""
-    return ReachSets(*file_format.decode(text, name))
+    problem, polytopes = file_format.decode(text, name)
+    return ReachSets(problem, polytopes)
 
 
 def load_sets(path: PathLike) -> ReachSets:

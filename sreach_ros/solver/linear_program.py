@@ -5,20 +5,27 @@ that share. The chords are conservative, by at most `_ACCURACY` standard deviati
 """
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sreach_ros.bounds.tails import Tails
 from sreach_ros.numerics import Array
-from sreach_ros.solver.program import Batch
+from sreach_ros.solver.program import Answers, Batch
 from sreach_ros.solver.space import Space
 from sreach_ros.stop import Stop
 
 _ACCURACY = 1e-3
 
 
-def solve(batch: Batch, stop: Stop, solver: str = "CLARABEL") -> tuple[Array, Array]:
+class Allocation(NamedTuple):
+    """The risk constraint, in CVXPY's terms."""
+
+    constraints: list[Any]
+    share: Any  # of the risk, that the rows use together
+
+
+def solve(batch: Batch, stop: Stop, solver: str = "CLARABEL") -> Answers:
     """Each program's optimum, through one parametrised problem, and which ones failed."""
     cp = _cvxpy()
     count, size = batch.objective.shape
@@ -39,7 +46,7 @@ def solve(batch: Batch, stop: Stop, solver: str = "CLARABEL") -> tuple[Array, Ar
             answers[index], failed[index] = y.value, False
         if stop():
             break
-    return answers, failed
+    return Answers(y=answers, stalled=failed)
 
 
 def safest_point(space: Space, risk: float) -> Array | None:
@@ -68,11 +75,11 @@ def _solved(program: Any, solver: str) -> bool:
     return program.status in ("optimal", "optimal_inaccurate")
 
 
-def allocation(slack: Any, noisy: int, risk: float, tails: Tails) -> tuple[list[Any], Any]:
+def allocation(slack: Any, noisy: int, risk: float, tails: Tails) -> Allocation:
     """The constraints on the slacks, and the share of the risk that they use."""
     constraints = [slack[noisy:] >= 0] if noisy < slack.shape[0] else []
     if not noisy:
-        return constraints, 0.0
+        return Allocation(constraints, share=0.0)
     cp = _cvxpy()
     knots = tails.knots(risk, _ACCURACY * risk / noisy, _ACCURACY)
     shares = tails.convex(knots) / risk
@@ -86,4 +93,4 @@ def allocation(slack: Any, noisy: int, risk: float, tails: Tails) -> tuple[list[
     constraints += [z == slack[:noisy], share >= least, cp.sum(share) <= 1]
     each_row = np.repeat(np.arange(noisy), len(knots) - 1)
     chords = intercepts + cp.multiply(slopes, z[each_row])
-    return [*constraints, share[each_row] >= chords], cp.sum(share)
+    return Allocation([*constraints, share[each_row] >= chords], share=cp.sum(share))

@@ -5,7 +5,7 @@ iterate. Weights on the rows have the shape (programs, rows + 1).
 """
 
 from functools import lru_cache
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dpbtrs
@@ -47,7 +47,7 @@ class DenseSystem:
         self._quadratic, self._weighted = batch.quadratic, np.empty_like(self._columns)
 
     def keep(self, programs: Array) -> None:
-        self._columns = self._columns.take(programs, 0)
+        self._columns = self._columns[programs]
 
     def apply(self, y: Array) -> Array:
         return (y[:, None] @ self._columns)[:, 0]
@@ -58,15 +58,15 @@ class DenseSystem:
     def factor(self, slope: Array, weights: Array) -> None:
         columns = self._columns
         columns[:, :, -1] = self.transpose(slope)
-        weighted = np.multiply(columns, weights[:, None], self._weighted[: len(columns)])
+        weighted = np.multiply(columns, weights[:, None], out=self._weighted[: len(columns)])
         self._hessian = weighted @ columns.transpose(0, 2, 1)
         if self._quadratic is not None:
             self._hessian += self._quadratic
         # Side by side the matrices are one banded matrix, which LAPACK factors in one call.
         count, size, _ = columns.shape
-        places, shares = _band(size)
+        places, factors = _band(size)
         band = self._hessian.reshape(count, -1).take(places, axis=1)
-        band *= shares
+        band *= factors
         self._factor, fault = dpbtrf(band.reshape(-1, size).T, lower=1, overwrite_ab=1)
         self._definite = not fault and self._factor[0, -1] < np.inf  # any NaN reaches the end
 
@@ -78,9 +78,15 @@ class DenseSystem:
         return np.linalg.solve(steadied, right[:, :, None])[:, :, 0]
 
 
+class _Band(NamedTuple):
+    places: Array  # where in a matrix each entry of its band storage comes from
+    factors: Array  # 0 outside the matrix, and the ridge on its diagonal
+
+
 @lru_cache(maxsize=8)
-def _band(size: int) -> tuple[Array, Array]:
-    """Where each entry of a matrix's band storage comes from, and its factor."""
+def _band(size: int) -> _Band:
     column, below = np.divmod(np.arange(size * size), size)
     inside = column + below < size
-    return (column * (size + 1) + below) * inside, np.where(below, inside, RIDGE)
+    return _Band(
+        places=(column * (size + 1) + below) * inside, factors=np.where(below, inside, RIDGE)
+    )

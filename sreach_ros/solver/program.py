@@ -1,13 +1,21 @@
 """The one form that every solve takes."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple
 
 from sreach_ros.bounds.tails import NORMAL, Tails
 from sreach_ros.numerics import Array
 
-if TYPE_CHECKING:
-    from sreach_ros.solver.stages import Stages
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """A banded Newton matrix, stored for LAPACK. A stage's unknowns are u, a multiplier, and x+."""
+
+    width: int  # of the band, to each side
+    constant: Array  # (unknowns, 3 width + 1)
+    places: Array  # the entries that depend on the rows' weights
+    scatter: Any  # sparse (places, rows)
+    plan: Array  # the unknown for each entry of y that belongs to the plan
 
 
 @dataclass(frozen=True)
@@ -29,7 +37,7 @@ class Batch:
     heading: Array | None = None  # like `objective`: the way from `start` to near the optimum
     weights: Array | None = None  # (programs, noisy): factors on the tails, 1 by default
     tails: Tails = NORMAL
-    stages: "Stages | None" = None  # on a long horizon; it does not go with `quadratic`
+    stages: Stages | None = None  # on a long horizon; it does not go with `quadratic`
     quadratic: Array | None = None  # (size, size): y @ quadratic @ y / 2 comes off the objective
 
     @property
@@ -45,3 +53,10 @@ class Batch:
         names = ("objective", "lead", "heading", "weights")
         given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         return replace(self, **{name: array[programs] for name, array in given.items()})
+
+
+class Answers(NamedTuple):
+    """What a solver makes of a batch."""
+
+    y: Array  # like `objective`
+    stalled: Array  # (programs,): which fell short of the optimum

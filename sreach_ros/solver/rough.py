@@ -25,14 +25,15 @@ def rough_point(space: Space, risk: float) -> Array | None:
     spare[:noisy], weights[:noisy] = offset[:noisy] - space.tails.floor(risk / (2 * noisy)), 1.0
     y, used, pinned, count = np.zeros(matrix.shape[1]), np.zeros(len(spare)), spare < 0, 0
     for _ in range(_ROUNDS):
-        if count == (count := int(np.count_nonzero(pinned))):
+        if np.count_nonzero(pinned) == count:
             break
+        count = int(np.count_nonzero(pinned))
         factors = weights * pinned
         weighted = matrix * factors[:, None]
         y = solve_gram(weighted, (factors * spare).dot(weighted), _RIDGE)
         used = matrix.dot(y)
         pinned |= used > spare
     least = _HARD_ROOM / 4 * offset
-    least[:noisy] = _CLEARANCE * np.sqrt(np.add.reduce(np.square(matrix[:noisy]), 1))
-    roomy = np.count_nonzero(offset - used > least) == len(offset)
+    least[:noisy] = _CLEARANCE * np.linalg.norm(matrix[:noisy], axis=1)
+    roomy = (offset - used > least).all()
     return y if roomy and risk_at(space, y) < 0.8 * risk else None

@@ -1,5 +1,7 @@
 """Small dense systems, through LAPACK itself: NumPy's wrappers take longer than the work."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg.lapack import dgelsy, dgesv, dsyevd
 
@@ -23,8 +25,13 @@ def least_squares(matrix: Array, right: Array) -> Array:
     return dgelsy(matrix, right, pivots, rows * ROUNDING, 40 * (size + 1))[1][:size]
 
 
-def roots(symmetric: Array) -> tuple[Array, Array]:
+class Roots(NamedTuple):
+    root: Array
+    inverse: Array
+
+
+def roots(symmetric: Array) -> Roots:
     """The square root of a positive matrix, and the inverse of that."""
     values, vectors, _ = dsyevd(symmetric)
     radii = np.sqrt(np.maximum(values, 1e-16 * values[-1]))
-    return (vectors * radii).dot(vectors.T), (vectors / radii).dot(vectors.T)
+    return Roots(root=(vectors * radii).dot(vectors.T), inverse=(vectors / radii).dot(vectors.T))

@@ -1,8 +1,26 @@
-"""The variables that a solve works in: centred, scaled, and free of equalities."""
+"""The variables that a solve works in: centred, scaled, and free of equalities.
+
+A point p is a state followed by its plan. `Rows` gives its slacks z = rows.offset - rows.matrix p,
+and the points of a set at some risk are those with
+
+    sum of tail(z_i) over the noisy rows <= risk,     z_i >= 0 for the hard rows.
+
+A `Space` states the same set in y, where p = origin + basis y. For the rows `kept`,
+
+    offset - matrix y = z / unit,
+    matrix = rows.matrix basis / unit,     offset = (rows.offset - rows.matrix origin) / unit.
+
+- `basis` spans what may move. Fixed entries have no column, and neither has a direction that
+  hard rows pin from both sides. Its columns are scaled so that y is of order one.
+- `origin` lies strictly inside the hard rows, if anything does.
+- `unit` is 1 for a noisy row, whose slack is in standard deviations, and makes a hard row's
+  length 1. A row with next to no noise counts as hard, and its z is less by `tails.negligible`.
+- Rows that y cannot change are not kept, unless they carry risk.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +28,9 @@ from sreach_ros.bounds.rows import Rows
 from sreach_ros.bounds.tails import Tails
 from sreach_ros.numerics import Array, null_space
 from sreach_ros.solver.interior_point import MOST_ITERATIONS, InteriorPoint
-from sreach_ros.solver.program import Batch
+from sreach_ros.solver.program import Batch, Stages
 from sreach_ros.solver.small import least_squares
-
-if TYPE_CHECKING:
-    from sreach_ros.solver.stages import Stages
+from sreach_ros.solver.stages import build_stages
 
 _SHARP = 1e6  # a noisy row this many standard deviations across is a wall to the solver
 _FLAT = 1e-9
@@ -23,10 +39,7 @@ _ENDLESS = 1e150  # stands for infinity where that would be multiplied by zero
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """point = origin + basis @ y, with the rows as slack = offset - matrix @ y.
-
-    Only the first `free` entries of y move the state. Hard rows have unit length.
-    """
+    """Only the first `free` entries of y move the state. The first `noisy` rows are noisy."""
 
     rows: Rows
     origin: Array
@@ -38,7 +51,7 @@ class Space:
     kept: Array  # which of `rows` each row here is
     unit: Array  # what each was divided by
     feasible: bool = True  # whether the hard rows can hold
-    stages: "Stages | None" = None
+    stages: Stages | None = None
 
     @cached_property
     def tails(self) -> Tails:
@@ -54,18 +67,28 @@ class Space:
         heading: Array | None = None,
     ) -> Batch:
         """Programs over this space."""
-        programs = (self.matrix, self.offset, self.noisy, risk, objective, start, lead, heading)
-        return Batch(*programs, tails=self.tails, stages=self.stages)
+        return Batch(
+            matrix=self.matrix,
+            offset=self.offset,
+            noisy=self.noisy,
+            risk=risk,
+            objective=objective,
+            start=start,
+            lead=lead,
+            heading=heading,
+            tails=self.tails,
+            stages=self.stages,
+        )
 
     def points(self, y: Array) -> Array:
         """States followed by plans, with inputs that rounding put past a bound clipped."""
         lower, upper = self.rows.clipping
         return np.minimum(np.maximum(self.origin + y.dot(self.basis.T), lower), upper)
 
-    def at_state(self, state: Array) -> tuple[Array, "Space"]:
+    def at_state(self, state: Array) -> "AtState":
         """The first `free` entries of y for a state, and the space of the plans from there."""
         head = self.head(state)
-        return head, self.with_head(head)
+        return AtState(head, plans=self.with_head(head))
 
     def head(self, state: Array) -> Array:
         """The first `free` entries of y for a state."""
@@ -82,15 +105,21 @@ class Space:
     def with_head(self, head: Array) -> "Space":
         """The space of the plans, once the first `free` entries of y are fixed."""
         free = self.free
-        return Space(
-            self.rows,
-            self.origin + self.basis[:, :free].dot(head),
-            self.basis[:, free:],
-            0,
-            self.matrix[:, free:],
-            self.offset - self.matrix[:, :free].dot(head),
-            *(self.noisy, self.kept, self.unit, self.feasible, self.stages),
+        return replace(
+            self,
+            origin=self.origin + self.basis[:, :free].dot(head),
+            basis=self.basis[:, free:],
+            free=0,
+            matrix=self.matrix[:, free:],
+            offset=self.offset - self.matrix[:, :free].dot(head),
         )
+
+
+class AtState(NamedTuple):
+    """A space, split at one state."""
+
+    head: Array  # the first `free` entries of y
+    plans: Space  # the space of the rest
 
 
 def build_space(rows: Rows, fixed: Array, prune: bool = True) -> Space:
@@ -100,7 +129,7 @@ def build_space(rows: Rows, fixed: Array, prune: bool = True) -> Space:
     that no state or input within the stated bounds comes near.
     """
     n, box = rows.problem.state_size, rows.box.copy()
-    np.copyto(box[:, : len(fixed)], fixed, where=fixed == fixed)
+    np.copyto(box[:, : len(fixed)], fixed, where=~np.isnan(fixed))
     unboxed = (~np.isfinite(box[1] - box[0])).nonzero()[0]
     box[:, unboxed] = 0.0
     origin, scale = (box[0] + box[1]) / 2, np.abs(box[1] - box[0]) / 2
@@ -128,8 +157,6 @@ def build_space(rows: Rows, fixed: Array, prune: bool = True) -> Space:
     basis[moving, np.arange(len(moving))] = scale[moving]
     space = _project(rows, origin, basis, free, keep.nonzero()[0])
     if _is_long(space):
-        from sreach_ros.solver.stages import build_stages
-
         space = replace(space, stages=build_stages(rows, space.kept, space.unit, scale[n:]))
     return _with_interior(space)
 
@@ -144,7 +171,7 @@ def _is_long(space: Space) -> bool:
 
 def _middle(matrix: Array, slack: Array) -> Array:
     """A point among the rows, by least squares."""
-    length = np.sqrt(np.add.reduce(matrix * matrix, 1))
+    length = np.linalg.norm(matrix, axis=1)
     length[length == 0] = np.inf
     return least_squares(matrix / length[:, None], slack / length)
 
@@ -154,30 +181,37 @@ def _extent(rates: Array) -> Array:
 
     `rates` (rows, variables) is the share of each row's room that one unit uses.
     """
-    ends = rates.max(axis=0, initial=0.0).tolist(), rates.min(axis=0, initial=0.0).tolist()
-    return np.array(
-        [1 / (min(up, -down) or up - down or 1.0) for up, down in zip(*ends, strict=True)]
-    )
+    up, down = rates.max(axis=0, initial=0.0), -rates.min(axis=0, initial=0.0)
+    slower = np.minimum(up, down)
+    rate = np.where(slower > 0, slower, up + down)  # a side with no row does not count
+    return 1 / np.where(rate > 0, rate, 1.0)
 
 
 def _project(rows: Rows, origin: Array, basis: Array, free: int, kept: Array) -> Space:
+    """The space with this origin and basis, and those of the rows `kept` that matter in it."""
     whole, offset = rows.matrix[kept], rows.slack(origin)[kept]
-    matrix, noisy = whole.dot(basis), int(np.count_nonzero(kept < rows.noisy))
-    length = np.sqrt(np.add.reduce(matrix * matrix, 1))
-    sharp = length[:noisy] > _SHARP
-    constant = length <= np.abs(whole).dot(1e-12 * np.add.reduce(np.abs(basis), 1))
-    constant[:noisy] &= sharp
-    offset[:noisy] -= rows.tails.negligible * sharp
-    feasible = np.count_nonzero(constant) == np.count_nonzero(
-        constant & (offset >= -rows.allowance(origin)[kept])
+    matrix = whole.dot(basis)
+    length = np.linalg.norm(matrix, axis=1)
+    has_noise = kept < rows.noisy
+    is_sharp = has_noise & (length > _SHARP)
+    is_noisy = has_noise & ~is_sharp
+    is_constant = ~is_noisy & (length <= np.abs(whole).dot(1e-12 * np.abs(basis).sum(axis=1)))
+    offset -= rows.tails.negligible * is_sharp
+    holds = offset >= -rows.allowance(origin)[kept]
+    order = np.concatenate([np.flatnonzero(is_noisy), np.flatnonzero(~is_noisy & ~is_constant)])
+    unit = np.where(is_noisy, 1.0, length)[order]
+    return Space(
+        rows=rows,
+        origin=origin,
+        basis=basis,
+        free=free,
+        matrix=matrix[order] / unit[:, None],
+        offset=offset[order] / unit,
+        noisy=int(np.count_nonzero(is_noisy)),
+        kept=kept[order],
+        unit=unit,
+        feasible=bool(holds[is_constant].all()),
     )
-    is_hard = ~constant
-    is_hard[:noisy] &= sharp
-    order = np.concatenate([(~sharp).nonzero()[0], is_hard.nonzero()[0]])
-    unit, noisy = length[order], noisy - int(np.count_nonzero(sharp))
-    unit[:noisy] = 1.0
-    matrix, offset = matrix[order] / unit[:, None], offset[order] / unit
-    return Space(rows, origin, basis, free, matrix, offset, noisy, kept[order], unit, feasible)
 
 
 def _with_interior(space: Space) -> Space:
@@ -205,15 +239,29 @@ def _with_interior(space: Space) -> Space:
     return space
 
 
-def _deepest(matrix: Array, offset: Array) -> tuple[float, Array, Array]:
-    """The largest smallest slack (up to 1), where it is, and the rows that hold it down."""
+class _Deepest(NamedTuple):
+    depth: float  # the smallest slack
+    y: Array
+    tight: Array  # which rows hold the depth down
+
+
+def _deepest(matrix: Array, offset: Array) -> _Deepest:
+    """The point whose smallest slack is largest, up to 1."""
     size = matrix.shape[1]
     box = np.vstack([np.eye(size), -np.eye(size)]) / 1e4  # keeps unconstrained variables finite
     start = np.append(min(offset.min(), 1.0) - 1, np.zeros(size))
     all_offsets = np.concatenate([offset, np.ones(2 * size)])
     lead = np.ones((1, len(all_offsets)))
     method = InteriorPoint(
-        Batch(np.vstack([matrix, box]), all_offsets, 0, 0.5, np.eye(1, size + 1), start, lead)
+        Batch(
+            matrix=np.vstack([matrix, box]),
+            offset=all_offsets,
+            noisy=0,
+            risk=0.5,
+            objective=np.eye(1, size + 1),
+            start=start,
+            lead=lead,
+        )
     )
     for _ in range(MOST_ITERATIONS):
         method.advance()
@@ -221,4 +269,5 @@ def _deepest(matrix: Array, offset: Array) -> tuple[float, Array, Array]:
             break
     y = method.y[0, 1:]
     slack = offset - matrix.dot(y)
-    return float(slack.min()), y, (method.duals[0, : len(offset)] > 1e-5) & (slack < 1e-6)
+    tight = (method.duals[0, : len(offset)] > 1e-5) & (slack < 1e-6)
+    return _Deepest(depth=float(slack.min()), y=y, tight=tight)

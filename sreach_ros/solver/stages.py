@@ -5,32 +5,20 @@ the dynamics, the plan's part of the Newton system is banded, and is solved in l
 few other unknowns, and the risk constraint, border it.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import sparse
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from sreach_ros.bounds.deviation import TUBE
 from sreach_ros.bounds.rows import Rows
 from sreach_ros.numerics import Array
 from sreach_ros.solver.newton import RIDGE
-from sreach_ros.solver.program import Batch
-
-
-@dataclass(frozen=True, eq=False)
-class Stages:
-    """The banded matrix, as LAPACK stores it. A stage's unknowns are u, a multiplier, and x+."""
-
-    width: int  # of the band, to each side
-    constant: Array  # (unknowns, 3 width + 1)
-    places: Array  # the entries that depend on the rows' weights
-    scatter: sparse.csr_matrix  # (places, rows)
-    plan: Array  # the unknown for each entry of y that belongs to the plan
+from sreach_ros.solver.program import Batch, Stages
 
 
 def build_stages(rows: Rows, kept: Array, unit: Array, scale: Array) -> Stages:
     """For the rows `kept`, divided by `unit`, where input i is `scale[i]` times its variable."""
+    from scipy import sparse  # slow to import, and only long horizons need it
+
     problem, first = rows.problem, rows.step
     n, m, count = problem.state_size, problem.input_size, problem.horizon - first
     A, B = problem.A[first:], problem.B[first:] * scale.reshape(count, 1, m)
@@ -74,7 +62,13 @@ def build_stages(rows: Rows, kept: Array, unit: Array, scale: Array) -> Stages:
     scatter = sparse.csr_matrix(
         (np.concatenate(products), (which, np.concatenate(owners))), (len(places), len(kept))
     )
-    return Stages(width, constant.reshape(count * block, -1), places, scatter, u.ravel()[scale > 0])
+    return Stages(
+        width=width,
+        constant=constant.reshape(count * block, -1),
+        places=places,
+        scatter=scatter,
+        plan=u.ravel()[scale > 0],
+    )
 
 
 class StagedSystem:
