@@ -19,26 +19,33 @@ if TYPE_CHECKING:
     from sreach_ros.gridded.recursion import dynamic_program
     from sreach_ros.gridded.solution import GridSet, GridSolution
     from sreach_ros.offline.precompute import precompute
+    from sreach_ros.online.policy import Decision, Policy
+    from sreach_ros.online.readings import Reading
+    from sreach_ros.online.watch import Watch
     from sreach_ros.sim.harness import Trial, run_episodes
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Decision",
     "Evaluation",
     "Filtered",
     "GridSet",
     "GridSolution",
     "Monitor",
+    "Policy",
     "Problem",
     "ProblemError",
     "ReachPolytope",
     "ReachSets",
+    "Reading",
     "SafetyFilter",
     "SetsError",
     "SreachError",
     "Trial",
     "Verdict",
     "Verdicts",
+    "Watch",
     "dynamic_program",
     "evaluate",
     "example_path",
@@ -59,6 +66,10 @@ _MODULES = {
     "GridSet": "gridded.solution",
     "GridSolution": "gridded.solution",
     "precompute": "offline.precompute",
+    "Decision": "online.policy",
+    "Policy": "online.policy",
+    "Reading": "online.readings",
+    "Watch": "online.watch",
     "Trial": "sim.harness",
     "run_episodes": "sim.harness",
 }

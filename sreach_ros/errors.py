@@ -11,3 +11,11 @@ class ProblemError(SreachError):
 
 class SetsError(SreachError):
     """A sets file is damaged or cannot be written, or does not hold what was asked for."""
+
+
+class Refusal(SreachError):
+    """Why a live state cannot be judged. It ends as "not certified", with this `code`."""
+
+    def __init__(self, code: str, reason: str) -> None:
+        super().__init__(reason)
+        self.code = code

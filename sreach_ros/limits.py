@@ -12,6 +12,7 @@ MATRIX_ENTRIES = 40_000_000  # half-spaces of all steps x (states + inputs x ste
 NOISE_ENTRIES = 100_000_000  # half-spaces of all steps x noise components x steps, where needed
 ROW_WORK = 2_000_000_000  # half-spaces of all steps x (states + noise components) x steps
 STORED_NUMBERS = 20_000_000  # in the vertices and plans of one sets file
+DELAY_STEPS = 200
 WORKERS = 1_024
 SETS_BYTES = 512 * 2**20
 GRID_STATES = 4

@@ -1,32 +1,36 @@
 """How the noise, and errors in the measured state, reach each row."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from sreach_ros import limits
+from sreach_ros.bounds.constraints import SATURATION, TUBE
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.tube import check_size
 from sreach_ros.numerics import Array
 from sreach_ros.text.fields import Field
 
-TUBE, INPUT, SATURATION = range(3)  # the kinds of row
+
+class Source(NamedTuple):
+    """The noise of a step or, with None, the error of one measured state."""
+
+    step: int | None
+    effect: Array  # (rows, components), per standard deviation
 
 
-def sources(
-    problem: Problem, step: int, labels: Array, error: Array | None
-) -> Iterator[tuple[int | None, Array]]:
-    """Each source's effect (rows, components) on the labelled rows, per standard deviation.
+def sources(problem: Problem, step: int, labels: Array, error: Array | None) -> Iterator[Source]:
+    """Each source, with its effect on the labelled rows.
 
-    A source is the noise of the step given with it or, with None, the error of one measured
-    state. The order is part of the file format, since seeded draws follow it.
+    The order is part of the file format, since seeded draws follow it.
     """
     steps, kinds, indices = labels.T
     normals, gain = np.zeros((len(labels), problem.state_size)), problem.gain
     for k in reversed(range(step, problem.horizon)):
         arriving = (steps == k + 1) & (kinds == TUBE)
         normals[arriving] = problem.tube[k + 1].A[indices[arriving]]
-        yield k, normals.dot(problem.F[k]).dot(problem.noise[k].factor)
+        yield Source(k, normals.dot(problem.F[k]).dot(problem.noise[k].factor))
         if gain is None or k == step:  # a plan's first input has no deviation to correct
             normals = normals.dot(problem.A[k])
             continue
@@ -34,17 +38,15 @@ def sources(
         on_input[saturating] = problem.input_set.A[indices[saturating]]
         on_measurement = on_input.dot(gain[k])
         if error is not None:
-            yield None, on_measurement.dot(error)
+            yield Source(None, on_measurement.dot(error))
         normals = normals.dot(problem.A[k]) + on_measurement
     if error is not None:
         present = (steps == step) & (kinds == TUBE)
         normals[present] = problem.tube[step].A[indices[present]]
-        yield None, normals.dot(error)
+        yield Source(None, normals.dot(error))
 
 
-def all_sources(
-    problem: Problem, step: int, labels: Array, error: Array | None
-) -> list[tuple[int | None, Array]]:
+def all_sources(problem: Problem, step: int, labels: Array, error: Array | None) -> list[Source]:
     """`sources`, held at once, unless that would take too much memory."""
     entries = len(labels) * (problem.horizon - step) * problem.F.shape[2]
     check_size(Field(None, problem.origin, ("horizon",)), entries, limits.NOISE_ENTRIES)

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from sreach_ros.bounds.deviation import all_sources
+from sreach_ros.bounds.deviation import Source
 from sreach_ros.bounds.inversion import FIRST, LAST, NODES, SPACING, TailTable, tail_table
 from sreach_ros.bounds.tails import NORMAL, Tails
 from sreach_ros.model.distributions import FAMILIES
@@ -19,13 +19,16 @@ class TabulatedTails(Tails):
 
     A `widened` row is the table's variable plus a normal one that may depend on it in any way,
     divided by the sum of their standard deviations. It breaks only if one of the two exceeds
-    the slack in its own, so their tails are added.
+    the slack in its own, so their tails are added. A `bounded` row may have less noise than its
+    table, which then says nothing for a negative slack.
     """
 
     negligible = LAST
 
-    def __init__(self, tables: list[TailTable], of_row: Array, widened: bool) -> None:
-        self.peak = None if widened else 1.0  # the most for a log-concave density
+    def __init__(
+        self, tables: list[TailTable], of_row: Array, widened: bool, bounded: bool
+    ) -> None:
+        self.peak = None if widened or bounded else 1.0  # the most for a log-concave density
         self._widened, self._of_row = widened, of_row
         self._logs, self._slopes, self._ends = (
             np.array(part) for part in zip(*tables, strict=True)
@@ -51,7 +54,9 @@ class TabulatedTails(Tails):
         tail = np.exp(self._logs[index] + self._slopes[index] * beyond)
         tail = np.where(slack > self._ends[self._of_row], 0.0, np.where(slack >= FIRST, tail, 1.0))
         if self._widened:
-            tail = np.where(slack < 0, 1.0, tail + NORMAL.upper(slack))
+            tail = tail + NORMAL.upper(slack)
+        if self.peak is None:
+            tail = np.where(slack < 0, 1.0, tail)
         return np.minimum(tail, 1.0)
 
     def convex(self, slack: Array) -> Array:
@@ -90,12 +95,12 @@ class TabulatedTails(Tails):
 
 
 def tabulated_tails(
-    problem: Problem, step: int, labels: Array, error: Array | None, widened: bool
+    problem: Problem, sources: list[Source], *, widened: bool, bounded: bool = False
 ) -> TabulatedTails:
-    """The tails of the labelled rows, all of which some noise or error reaches."""
+    """The tails of the rows that these sources act on. Some source must reach each row."""
     effects: dict[str, list[Array]] = {}
-    normal = np.zeros(len(labels))
-    for source, effect in all_sources(problem, step, labels, error):
+    normal = np.zeros(len(sources[0].effect))
+    for source, effect in sources:
         name = "gaussian" if source is None else problem.noise[source].distribution
         if name != "gaussian":
             effects.setdefault(name, []).append(effect)
@@ -105,7 +110,7 @@ def tabulated_tails(
     variance = normal + sum(np.square(part).sum(axis=1) for part in columns.values())
     normal, variance = np.where(variance > 0, [normal, variance], 1.0)
     keys = []
-    for row in range(len(labels)):
+    for row in range(len(normal)):
         terms = []
         for name, part in columns.items():
             values = part[row][part[row] != 0] / np.sqrt(variance[row])
@@ -114,4 +119,4 @@ def tabulated_tails(
         keys.append((tuple(terms), float(normal[row] / variance[row])))
     places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
     tables = [tail_table(*key) for key in places]
-    return TabulatedTails(tables, np.array([places[key] for key in keys]), widened)
+    return TabulatedTails(tables, np.array([places[key] for key in keys]), widened, bounded)

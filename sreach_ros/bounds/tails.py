@@ -57,4 +57,4 @@ class WidenedTails(Tails):
         return np.where(slack < 0, 1.0, ndtr(-slack))
 
 
-NORMAL = Tails()
+NORMAL, WIDENED = Tails(), WidenedTails()

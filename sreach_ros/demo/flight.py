@@ -31,9 +31,11 @@ def fly(problem: Path, count: int, seconds: float) -> tuple[ReachSets, float, li
     level = round((levels[0] + levels[-1]) / 2, 6)
     # The monitor judges only the states that the pilot passes on, and does not steer.
     apart = ["-r", "state:=judged", "-r", "command:=advice"]
+    # Its clock stands still, so each state gets one answer, however long the pilot takes.
+    judging = parameters(use_sim_time=True, state_timeout=1000, risk=1 - level, model_check="none")
     nodes = {
         "precompute": parameters(problem=problem),
-        "monitor": apart + parameters(state_timeout=1000, risk=1 - level, model_check="none"),
+        "monitor": apart + judging,
         "simulator": parameters(problem=problem, step_on_command=True),
     }
     with rig(nodes) as pilot:

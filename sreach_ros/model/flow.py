@@ -43,14 +43,28 @@ class Flow:
 
         Noise that is not `divisible` is charged in full.
         """
+        A, held, noise = self._blocks(np.array([share]))
+        covariance = self.step.covariance if self._intensity is None else noise[0]
+        return Part(A[0], held[0, :, :-1], held[0, :, -1], covariance)
+
+    def held(self, shares: Array) -> Array:
+        """The B of each of many shares, as (count, n, m)."""
+        return self._blocks(shares)[1][:, :, :-1]
+
+    @property
+    def pieces(self) -> int:
+        """Into how many parts the step must be cut for the motion in each to be nearly even."""
+        return int(8 * 2 ** self._series[0])
+
+    def _blocks(self, shares: Array) -> tuple[Array, Array, Array]:
+        """A, [B, drift] and the covariance for each share."""
         halvings, series = self._series
         n = len(self.step.A)
-        block = (share**_POWERS).dot(series).reshape(n, -1)
-        A, held, noise = block[:, :n], block[:, n:-n], block[:, -n:]
+        blocks = (shares[:, None] ** _POWERS).dot(series).reshape(len(shares), n, -1)
+        A, held, noise = blocks[:, :, :n], blocks[:, :, n:-n], blocks[:, :, -n:]
         for _ in range(halvings):
-            A, held, noise = A @ A, A @ held + held, A @ noise @ A.T + noise
-        covariance = self.step.covariance if self._intensity is None else noise
-        return Part(A, held[:, :-1], held[:, -1], covariance)
+            A, held, noise = A @ A, A @ held + held, A @ noise @ A.transpose(0, 2, 1) + noise
+        return A, held, noise
 
     @property
     def fault(self) -> str:

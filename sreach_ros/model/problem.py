@@ -85,6 +85,11 @@ class Problem:
         drift = self.F[step] @ self.noise[step].mean
         return states @ self.A[step].T + inputs @ self.B[step].T + drift
 
+    @cached_property
+    def open_loop(self) -> "Problem":
+        """The same problem without feedback."""
+        return self if self.gain is None else replace(self, gain=None)
+
     def flow(self, step: int) -> Flow:
         """What the model says about the parts of a step."""
         step = 0 if self._moves_steadily else step

@@ -231,7 +231,7 @@ class MonitorNode(LifecycleNode):
 
                     frame = given.states.frame_id or "map"
                     self._drawing = Markers(monitor.sets, given.marker_states, frame)
-                level, plan = 1 - self._watch.risk, latest.verdict.inputs
+                level, plan = 1 - (self._watch.risk or 0), latest.verdict.inputs
                 self._markers.publish(self._drawing.draw(level, latest.step, self._reading, plan))
         except Exception as error:  # reports carry no verdict, and must not cost one
             self.get_logger().error(f"cannot report: {error}", throttle_duration_sec=10)

@@ -1,16 +1,33 @@
 """The blend of the vertex controllers at one step."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from sreach_ros.bounds.rows import Rows
-from sreach_ros.numerics import Array
+from sreach_ros.numerics import LARGEST, Array
 from sreach_ros.online.weights import weight_finder
 from sreach_ros.sets.polytope import ReachPolytope
 from sreach_ros.sets.rules import Rule
 
 _LOOKUPS = 8192  # states whose weights are found together
+
+
+class Mix(NamedTuple):
+    """A state followed by its blended plan, and the vertices and weights that it came from."""
+
+    point: Array
+    used: Array
+    weights: Array
+    unclipped: Array  # the weighted sum itself, whose state may differ
+
+
+class Guarantee(NamedTuple):
+    """A lower bound on a plan's probability, and whether it rests on samples."""
+
+    probability: float
+    sampled: bool = False
 
 
 class Blend:
@@ -24,37 +41,42 @@ class Blend:
         self._sampled = np.concatenate([polytope.draws for polytope in polytopes]) > 0
         stored = np.concatenate([polytope.probabilities for polytope in polytopes])
         probabilities = np.where(self._sampled, stored, 1 - rows.risk(self._points))
-        self._any_sampled = bool(self._sampled.any())
+        self.is_sampled = bool(self._sampled.any())
         self.vertices = self._points[:, : self._n]
         self.heights = rule.height(np.maximum(probabilities, 1e-300))
         self._weights = weight_finder(self.vertices, self.heights)
         self._lower, self._upper = rows.clipping
         # No row's density exceeds the peak, so this bounds the probability lost per unit moved.
-        peak = rows.tails.peak or 1e100
+        peak = rows.tails.peak or LARGEST
         self._sensitivity = peak * np.abs(rows.matrix[: rows.noisy]).sum(axis=0)
         self._rounding = peak * float(
             rows.allowance(np.abs(self._points).max(axis=0))[: rows.noisy].sum()
         )
 
-    def __call__(self, state: Array) -> tuple[Array, float, bool]:
-        """The state followed by its plan, a bound on its probability, and whether that is sampled.
-
-        The bound is the better of Boole's, computed for this very state and plan, and the
-        concavity bound of the blend, less whatever the state's distance from it could cost.
-        """
+    def mix(self, state: Array) -> Mix:
+        """The blended plan for a state."""
         used, weights = self._weights(state)
-        blended = weights.dot(self._points.take(used, axis=0))
-        point = np.minimum(np.maximum(blended, self._lower), self._upper)
+        unclipped = weights.dot(self._points.take(used, axis=0))
+        point = np.minimum(np.maximum(unclipped, self._lower), self._upper)
         point[: self._n] = state
+        return Mix(point, used, weights, unclipped)
+
+    def bound(self, mix: Mix) -> Guarantee:
+        """The better of two bounds on a blended plan.
+
+        They are Boole's, computed for this very state and plan, and the concavity bound of the
+        blend, less whatever the state's distance from it could cost.
+        """
+        point, used, weights, unclipped = mix
         risk, holds = self._rows.certify(point)
         if not holds:
-            return point, 0.0, False
+            return Guarantee(0.0)
         concave = float(self._rule.probability(weights.dot(self.heights.take(used))))
         if concave > 1 - risk:
-            concave -= float(self._sensitivity.dot(np.abs(point - blended))) + self._rounding
+            concave -= float(self._sensitivity.dot(np.abs(point - unclipped))) + self._rounding
         if concave > 1 - risk:
-            return point, concave, self._any_sampled and bool(self._sampled.take(used).any())
-        return point, 1 - risk, False
+            return Guarantee(concave, self.is_sampled and bool(self._sampled.take(used).any()))
+        return Guarantee(1 - risk)
 
     def many(self, states: Array) -> Iterator[tuple[slice, Array, Array]]:
         """The points and bounds for states (count, n), a slice of them at a time."""

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sreach_ros import limits
+from sreach_ros.errors import SreachError
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 from sreach_ros.online.verdict import Verdict
 
+TIMEOUT_STEPS = 3  # for states and commands, by default
 MODES = ("receding", "mission", "filter")
-FALLBACKS = ("silence", "finish_plan", "best_effort", "fixed")
+FALLBACKS = ("silence", "finish_plan", "best_effort", "fixed", "recover")
+COVARIANCES = ("message", "problem")
 MODEL_CHECKS = ("warn", "refuse", "none")
 
 
@@ -27,6 +31,21 @@ class Policy:
     fallback_input: tuple[float, ...] = ()
     command_timeout: float | None = None
     model_check: str = "warn"
+    smooth: bool = False
+    risk_per_hour: float | None = None
+    covariance: str = "message"
+    observing: bool = False
+
+    def __post_init__(self) -> None:
+        choices = {
+            "mode": MODES,
+            "fallback": FALLBACKS,
+            "model_check": MODEL_CHECKS,
+            "covariance": COVARIANCES,
+        }
+        for name, options in choices.items():
+            if (found := getattr(self, name)) not in options:
+                raise SreachError(f"{name}: expected one of {', '.join(options)}, found {found!r}")
 
     def resting_input(self, problem: Problem) -> Array | None:
         """`fallback_input`, by default zero; None if it is not in the input set."""
@@ -36,12 +55,12 @@ class Policy:
 
     def fault(self, problem: Problem) -> str:
         """Why these parameters do not suit a problem, or an empty string."""
-        dt, horizon, steps = problem.dt, problem.horizon, self.delay / problem.dt
-        if abs(steps - round(steps)) > 1e-6 or round(steps) >= horizon:
-            return f"delay: expected a whole number of steps of {dt:g} s, fewer than {horizon}"
-        if self.delay and problem.gain is not None:
-            return "delay: feedback needs the present state; put the delay in the dynamics"
-        if self.fallback == "fixed" and self.resting_input(problem) is None:
+        steps = self.delay / problem.dt
+        if not 0 <= steps <= limits.DELAY_STEPS:
+            return f"delay: expected 0 to {limits.DELAY_STEPS * problem.dt:g} s"
+        if abs(steps - round(steps)) > 1e-6 and (fault := problem.flow(0).fault):
+            return f"delay: expected a whole number of steps of {problem.dt:g} s, since {fault}"
+        if self.fallback in ("fixed", "recover") and self.resting_input(problem) is None:
             return "fallback_input: expected a value for each input, within the input set"
         if self.mode == "filter" and not problem.input_size:
             return "mode: the problem has no inputs to filter"
@@ -57,3 +76,4 @@ class Decision(NamedTuple):
     command: Array | None = None
     step: int = 0
     action: str = ""  # in mode filter: a `Filtered` action, or no_command
+    time: float | None = None  # when the first input of the verdict's plan acts

@@ -1,14 +1,14 @@
 """States from ROS messages. Only attributes are used, so messages from a bag serve as well."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sreach_ros.errors import SreachError
+from sreach_ros.errors import Refusal
 from sreach_ros.numerics import Array
+from sreach_ros.online.motions import pick_states
 
 STATE_TYPES = {
     "array": "std_msgs/msg/Float64MultiArray",
@@ -28,14 +28,11 @@ class Reading(NamedTuple):
     stamp: float | None = None
     covariance: Array | None = None
     heading: float | None = None  # the yaw, for commands in the body frame
+    parts: tuple[Array, ...] = ()  # of errors that may correlate, and that `covariance` covers
 
 
-class ReadingError(SreachError):
+class ReadingError(Refusal):
     """A message that gives no state. `code` is the reason code."""
-
-    def __init__(self, code: str, reason: str) -> None:
-        super().__init__(reason)
-        self.code = code
 
 
 @dataclass(frozen=True)
@@ -63,47 +60,18 @@ class StateMap:
             if field not in known:
                 reason = f"state_fields: {field!r} is none of {', '.join(known)}"
                 raise ReadingError("bad_state", reason)
-        values, covariance = self._motion(message)
-        picked = [known.index(field) for field in fields]
-        covariance = covariance[np.ix_(picked, picked)]
-        return Reading(values[picked], stamp, covariance if covariance.any() else None, values[5])
-
-    def _motion(self, message: Any) -> tuple[Array, Array]:
-        """The pose and the twist in the parent frame, and their covariance."""
-        pose = message.pose if self.kind == "pose" else message.pose.pose
-        turn, values, covariance = _rotation(pose.orientation), np.zeros(12), np.zeros((12, 12))
-        values[:3] = _xyz(pose.position)
-        values[3] = math.atan2(turn[2, 1], turn[2, 2])
-        values[4] = math.atan2(-turn[2, 0], math.hypot(turn[0, 0], turn[1, 0]))
-        values[5] = math.atan2(turn[1, 0], turn[0, 0])
-        if self.kind != "pose":
-            covariance[:6, :6] = np.reshape(message.pose.covariance, (6, 6))
-        if self.kind == "odometry":
-            twist = message.twist.twist
-            values[6:] = [*_xyz(twist.linear), *_xyz(twist.angular)]
-            covariance[6:, 6:] = np.reshape(message.twist.covariance, (6, 6))
-            if not self.twist_in_parent_frame:
-                jacobian = np.eye(12)
-                for part in (slice(6, 9), slice(9, 12)):
-                    values[part] = turn @ values[part]
-                    jacobian[part, part] = turn
-                    jacobian[part, 3:6] = np.cross(np.eye(3), values[part]).T  # from attitude error
-                covariance = jacobian @ covariance @ jacobian.T
-        return values, covariance
-
-
-def _xyz(vector: Any) -> list[float]:
-    return [vector.x, vector.y, vector.z]
-
-
-def _rotation(quaternion: Any) -> Array:
-    """The rotation matrix; NaN, which spoils only what needs it, if the length is not 1."""
-    axis, w = np.array(_xyz(quaternion)), quaternion.w
-    square = axis @ axis + w * w
-    if not abs(square - 1) < 0.05:
-        return np.full((3, 3), np.nan)
-    cross = np.cross(np.eye(3), axis)
-    return np.eye(3) + 2 * (w * cross + cross @ cross) / square
+        plain = self.kind == "pose"
+        values, heading, errors = pick_states(
+            [known.index(field) for field in fields],
+            pose=message.pose if plain else message.pose.pose,
+            pose_covariance=None if plain else message.pose.covariance,
+            twist=message.twist if self.kind == "odometry" else None,
+            in_child_frame=not self.twist_in_parent_frame,
+        )
+        if len(errors) < 2:
+            return Reading(values, stamp, errors[0] if errors else None, heading)
+        # Odometry cannot say how the two errors correlate. Twice their sum covers every way.
+        return Reading(values, stamp, 2 * (errors[0] + errors[1]), heading, tuple(errors))
 
 
 def _joint(message: Any, field: str) -> float:

@@ -5,48 +5,79 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sreach_ros.errors import SreachError
-from sreach_ros.model.plan import Plan
-from sreach_ros.numerics import Array, covariance_fault
+from sreach_ros.bounds.belief import Belief
+from sreach_ros.errors import Refusal, SreachError
+from sreach_ros.model.problem import Problem
+from sreach_ros.numerics import Array
+from sreach_ros.online.budget import Budget
+from sreach_ros.online.clock.player import Believe, Player
+from sreach_ros.online.closest import Wish, closest_candidate
 from sreach_ros.online.monitor import Monitor
-from sreach_ros.online.verdict import Verdict
+from sreach_ros.online.question import Question, ask, read_command, read_covariance, read_state
+from sreach_ros.online.recovery import recovering_input
+from sreach_ros.online.verdict import Verdict, refusal
 from sreach_ros.sets.reach_sets import ReachSets
+from sreach_ros.stop import Stop
 
-JITTER = 0.25  # a time this share of a step from a step's own counts as that step's
+_JITTER = 0.25  # for `step`, a time this share of a step from a step's own counts as that step's
+_COMPARE_EVERY = 4  # changed commands, after which both laws are tried again
 
 
 class Filtered(NamedTuple):
     """The input to apply, and what the filter did."""
 
     command: Array | None  # None once nothing is certified and the last plan has run out
-    action: str  # passed, changed, backup (the last certified plan goes on), blind or none
+    action: str  # passed, changed, backup (the last certified plan goes on), blind, recover, none
     verdict: Verdict  # on the state, with the plan that `command` starts
 
     @property
     def intervened(self) -> bool:
-        """Whether the command is not the controller's own."""
+        """Whether the action is any but `passed`."""
         return self.action != "passed"
+
+
+class Backup(NamedTuple):
+    """A `Filtered` without a verdict."""
+
+    command: Array | None
+    action: str
 
 
 class SafetyFilter:
     """Lets through the commands that start a certified plan, and mends the others.
 
-    Over T cycles, the chance that the state leaves the tube before any cycle's action is `blind`
-    or `none` is at most T times `risk`. `sets` may be a `Monitor`, for its rule and deadline.
-    If the problem varies with the step, the first cycle is step 0, and the filter lasts N steps.
+    The chance that the state leaves the tube before any cycle's action is `blind`, `recover` or
+    `none` is at most the sum of the cycles' risks. `sets` may be a `Monitor`, for its rule and
+    deadline, or a `Problem`, since the filter needs no stored sets. If the problem varies with
+    the step, the first cycle is step 0, and the filter lasts N steps.
     """
 
-    def __init__(self, sets: ReachSets | Monitor, risk: float) -> None:
+    def __init__(
+        self,
+        sets: ReachSets | Monitor | Problem,
+        risk: float | None = None,
+        smooth: bool = False,
+        recover: bool = False,
+        risk_per_hour: float | None = None,
+    ) -> None:
+        sets = ReachSets(sets, ()) if isinstance(sets, Problem) else sets
         self.monitor = sets if isinstance(sets, Monitor) else Monitor(sets)
-        self.risk, self._problem = risk, self.monitor.sets.problem
+        self.risk, self.smooth, self.recover = risk, smooth, recover
+        self.budget, self._problem = Budget(risk_per_hour), self.monitor.problem
         if not self._problem.input_size:
             raise SreachError(f"{self._problem.name} has no inputs to filter")
         self.reset()
 
+    @property
+    def spent(self) -> float:
+        """The sum of the bounds of all the plans that were certified."""
+        return self.budget.spent
+
     def reset(self) -> None:
         """Forget the last certified plan, as at the start of an episode."""
-        self._kept: tuple[float, Plan] | None = None
-        self._assumed = self._covariance(None)  # by that plan, for every later state
+        self.player: Player | None = None
+        self._anchor: Array | None = None  # the state at which the present recovery began
+        self._changes = 0  # commands changed in a row
         self._time, self._started = 0.0, math.nan
 
     def step(
@@ -62,62 +93,116 @@ class SafetyFilter:
         `covariance` and `committed` are as for `Monitor.query`; the command follows the
         committed inputs. Bad arguments count as "not certified", and do not raise.
         """
-        self._time = self._time + self._problem.dt if time is None else time
-        if math.isnan(self._started):
-            self._started = self._time
-        step = 0 if self._problem.is_steady else self._steps_since(self._started, self._time)
-        guess, remaining = None, self._problem.horizon - step
-        if self._kept and (index := self._steps_since(self._kept[0], self._time)) >= 0:
-            guess = self._kept[1].inputs.take(index + np.arange(remaining), axis=0, mode="clip")
-        verdict = self.monitor.closest(
-            state, command, self.risk, step, covariance, committed, guess
-        )
-        ahead = _numbers(committed).size // self._problem.input_size
-        if verdict.plan is None:
-            measured = None if ahead else state  # a later input needs a later state
-            due = self._time + ahead * self._problem.dt
-            return Filtered(*self.backup(due, measured, covariance), verdict)
-        self._kept, self._assumed = (self._time, verdict.plan), self._covariance(covariance)
-        applied = verdict.plan.inputs[ahead].copy()
-        same = np.array_equal(applied, _numbers(command))
-        return Filtered(applied, "passed" if same else "changed", verdict)
+        problem = self._problem
+        self._time = time = self._time + problem.dt if time is None else time
+        self._started = time if math.isnan(self._started) else self._started
+        elapsed = (time - self._started) / problem.dt
+        step = math.floor(elapsed + _JITTER) if math.isfinite(elapsed) else -1
+        try:
+            risk = self.budget.allowance(self.risk, time, problem.dt)
+            step = 0 if problem.is_steady and math.isfinite(time) else step
+            question = ask(problem, state, risk, step, covariance, committed)
+            wanted = read_command(problem, command)
+            return self.cycle(question, wanted, self._on_step(time), self._believer(question))
+        except Refusal as fault:
+            ahead = _count(committed) // problem.input_size
+            backup = self.backup(time + ahead * problem.dt, None if ahead else state, covariance)
+            return Filtered(backup.command, backup.action, refusal(fault.code, str(fault)))
 
-    def backup(
-        self, time: float, state: Any = None, covariance: Any = None
-    ) -> tuple[Array | None, str]:
+    def backup(self, time: float, state: Any = None, covariance: Any = None) -> Backup:
         """The last certified plan's input for a time, while that plan lasts, and the action.
 
         Feedback without a state as accurate as the plan assumed is `blind`: no bound covers it.
         """
-        index = self._steps_since(self._kept[0], time) if self._kept else -1
-        if self._kept is None or not 0 <= index < len(self._kept[1].inputs):
-            return None, "none"
-        measured, plan = _numbers(state), self._kept[1]
-        if not index or self._problem.gain is None:
-            return plan.input_at(index), "backup"
-        if measured.shape == plan.state.shape and np.abs(measured).max() < 1e100:
-            given = self._covariance(covariance)
-            spare = (1 + 1e-6) * self._assumed - given
-            covered = not (covariance_fault(given) or covariance_fault(spare + spare.T))
-            return plan.input_at(index, measured), "backup" if covered else "blind"
-        return plan.input_at(index), "blind"
 
-    def _covariance(self, given: Any) -> Array:
-        """That of a state's error; NaN if what is given is no matrix of its size."""
-        n = self._problem.state_size
-        given = self._problem.initial_covariance if given is None else given
-        values = np.zeros(n * n) if given is None else _numbers(given)
-        fits = len(values) == n * n and np.abs(values).max() <= 1e100
-        return values.reshape(n, n) if fits else np.full((n, n), np.nan)
+        def believe(_: float) -> Belief:
+            mean = read_state(self._problem, state)
+            try:
+                return Belief(mean, read_covariance(self._problem, covariance))
+            except Refusal:  # the state is still the best there is to correct on
+                return Belief(mean, age=math.inf)
 
-    def _steps_since(self, then: float, now: float) -> int:
-        elapsed = (now - then) / self._problem.dt
-        return math.floor(elapsed + JITTER) if math.isfinite(elapsed) else -1
+        return self.go_on(self._on_step(time), believe)
+
+    def cycle(self, question: Question, command: Array, time: float, believe: Believe) -> Filtered:
+        """`step`, for checked arguments. The plan would begin at `time`."""
+        monitor, stop = self.monitor, Stop(self.monitor.deadline)
+        planner = monitor.planner(question.step)
+        ahead = 0 if question.committed is None else len(question.committed)
+        acts = time + ahead * self._problem.dt
+        wish = self._wish(question, command, time)
+        found = closest_candidate(planner, question, wish, stop)
+        has_backup = self._has_backup(question.belief, time, acts)
+        if found is None and has_backup and wish.guess is not None and not stop():
+            found = planner.unsolved(question, wish.guess)
+        verdict = monitor.verdict(question, found) if found else monitor.answer(question, stop)
+        if verdict.plan is not None:
+            self.player, self._anchor = Player(verdict.plan, time, question.belief, ahead), None
+            self.budget.spend(verdict.probability)
+            passed = self.player.held.tolist() == command.tolist()
+            self._changes = 0 if passed else self._changes + 1
+            return Filtered(self.player.held.copy(), "passed" if passed else "changed", verdict)
+        backup = self.go_on(acts, believe)
+        effort = verdict.best_effort_inputs
+        if not self.recover or effort is None or (has_backup and backup.action == "backup"):
+            return Filtered(backup.command, backup.action, verdict)
+        self.player = None
+        self._anchor = question.belief.mean if self._anchor is None else self._anchor
+        rows = planner.open_loop.rows(question.belief)
+        inputs = recovering_input(rows, question, effort, command, self._anchor, stop)
+        return Filtered(inputs, "recover", verdict)
+
+    def go_on(self, time: float, believe: Believe) -> Backup:
+        """`backup`, with any source of beliefs."""
+        if self.player is None or not self.player.lasts(time):
+            return Backup(None, "none")
+        self.player.play(time, believe)
+        return Backup(self.player.held.copy(), "backup" if self.player.covered else "blind")
+
+    def _wish(self, question: Question, command: Array, time: float) -> Wish:
+        feedback = None
+        if self.player and self._changes % _COMPARE_EVERY:
+            feedback = self.player.plan.problem.gain is not None
+        return Wish(command, self._guess(question, time), self.smooth, feedback)
+
+    def _guess(self, question: Question, time: float) -> Array | None:
+        """The rest of the last plan, with its last input held.
+
+        A robot that is being held back stays where it is, so the same plan suits it again.
+        """
+        if self.player is None or not self.player.lasts(time):
+            return None
+        first = 0 if self._changes and self._problem.is_steady else self.player.index_at(time)
+        steps = first + np.arange(self._problem.horizon - question.step)
+        return self.player.plan.inputs.take(steps, axis=0, mode="clip")
+
+    def _has_backup(self, belief: Belief, time: float, acts: float) -> bool:
+        """Whether the last plan goes on. With `recover`, not once the robot has come off it."""
+        player = self.player
+        if player is None or not player.lasts(acts) or not player.lasts(time):
+            return False
+        return not self.recover or (player.covered and player.stays_inside(time, belief.mean))
+
+    def _on_step(self, time: float) -> float:
+        """A caller's time, moved onto the last plan's step if it is near one."""
+        if self.player is None or not math.isfinite(time):
+            return time
+        nearest = self.player.time_of(round((time - self.player.start) / self._problem.dt))
+        return nearest if abs(nearest - time) <= _JITTER * self._problem.dt else time
+
+    @staticmethod
+    def _believer(question: Question) -> Believe:
+        def believe(_: float) -> Belief:
+            if question.committed is not None:
+                raise Refusal("no_state", "a later input needs a later state")
+            return question.belief
+
+        return believe
 
 
-def _numbers(given: Any) -> Array:
-    """A flat array; empty for None, and for what is not numbers."""
+def _count(given: Any) -> int:
+    """How many numbers there are; 0 for what is not numbers."""
     try:
-        return np.array([] if given is None else given, dtype=float).ravel()
+        return 0 if given is None else np.array(given, dtype=float).size
     except (TypeError, ValueError, OverflowError):
-        return np.zeros(0)
+        return 0

@@ -47,22 +47,29 @@ def nearest_state(
     return None
 
 
-def margin(vertices: Array, state: Array) -> float | None:
-    """The distance from a state to the boundary of a hull, within the hull's own plane.
+class Boundary:
+    """The hull of a set's vertices, within the set's own plane."""
 
-    It is 0 for a state on or outside the boundary, and None where a hull is too costly.
-    """
-    frame = Frame.around(vertices)
-    local, here = frame.local(vertices), frame.local(state)
-    off_plane = np.abs(frame.centre + here.dot(frame.axes) - state)
-    if frame.dimension == 0 or (off_plane > 1e-9 * np.abs(vertices).max(axis=0) + 1e-12).any():
-        return 0.0
-    if frame.dimension == 1:
-        equations = np.array([[1.0, -local.max()], [-1.0, local.min()]])
-    elif hull_is_cheap(frame.dimension, len(local)) and (outline := hull(local)) is not None:
-        equations = outline.equations
-    else:
-        return None
-    normals = equations[:, :-1]
-    stretch = np.linalg.norm(normals.dot(np.linalg.pinv(frame.axes).T), axis=1)
-    return max(float((-(normals.dot(here) + equations[:, -1]) / stretch).min()), 0.0)
+    def __init__(self, vertices: Array) -> None:
+        self._frame = frame = Frame.around(vertices)
+        self._blur = 1e-9 * np.abs(vertices).max(axis=0) + 1e-12
+        local, equations = frame.local(vertices), None
+        if frame.dimension == 1:
+            equations = np.array([[1.0, -local.max()], [-1.0, local.min()]])
+        elif frame.dimension and hull_is_cheap(frame.dimension, len(local)):
+            equations = getattr(hull(local), "equations", None)
+        self._facets = equations
+        if equations is not None:
+            stretch = np.linalg.norm(equations[:, :-1].dot(np.linalg.pinv(frame.axes).T), axis=1)
+            self._facets = equations / stretch[:, None]
+
+    def distance(self, state: Array) -> float | None:
+        """From a state inside; 0 for one on or outside it, and None where a hull is too costly."""
+        frame = self._frame
+        here = frame.local(state)
+        off_plane = np.abs(frame.centre + here.dot(frame.axes) - state) > self._blur
+        if frame.dimension == 0 or off_plane.any():
+            return 0.0
+        if self._facets is None:
+            return None
+        return max(-float(self._facets.dot(np.append(here, 1.0)).max()), 0.0)

@@ -3,14 +3,30 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
 
 from sreach_ros.bounds.certificate import FILE_DOUBT
 from sreach_ros.model.dynamics import is_constant
 from sreach_ros.model.plan import Plan
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
+from sreach_ros.online.candidates import Candidate
 
-LEAST_RISK = 1e-15  # a probability in floating point vouches for no smaller risk
+_APPROVED = {
+    "blend": "certified by the blend",
+    "direct": "certified by a direct solve",
+    "mission": "the committed plan is certified",
+}
+
+
+class Start(NamedTuple):
+    """Where a certified plan begins."""
+
+    problem: Problem
+    state: Array
+    corrects: bool = True  # false if the plan is certified without the problem's feedback
 
 
 @dataclass(eq=False)
@@ -33,7 +49,7 @@ class Verdict:
     limiting_constraint: str | None = None
     find_margin: Callable[[], float | None] | None = field(default=None, repr=False)
     find_nearest: Callable[[], Array | None] | None = field(default=None, repr=False)
-    start: tuple[Problem, Array] | None = field(default=None, repr=False)  # with the state judged
+    start: Start | None = field(default=None, repr=False)
 
     def __bool__(self) -> bool:
         return self.certified
@@ -46,7 +62,10 @@ class Verdict:
     @cached_property
     def plan(self) -> Plan | None:
         """The certified control law; `plan.input_at(k, state)` is the input k steps on."""
-        return None if self.start is None or self.inputs is None else Plan(*self.start, self.inputs)
+        if self.start is None or self.inputs is None:
+            return None
+        problem, state, corrects = self.start
+        return Plan(problem if corrects else problem.open_loop, state, self.inputs)
 
     @property
     def mean_path(self) -> Array | None:
@@ -55,10 +74,14 @@ class Verdict:
 
     @property
     def gain(self) -> Array | None:
-        """K (m, n), or (N - step, m, n) if it varies; None unless certified with feedback."""
-        if self.plan is None or (gain := self.plan.problem.gain) is None:
+        """K (m, n), or (N - step, m, n) if it varies; None unless certified, with `feedback`.
+
+        It is all zeros if the plan is certified open-loop.
+        """
+        if self.plan is None or self.start is None or (gain := self.start.problem.gain) is None:
             return None
-        return (gain[0] if is_constant(gain) else gain[self.plan.first_step :]).copy()
+        gain = gain[0] if is_constant(gain) else gain[self.plan.first_step :]
+        return gain.copy() if self.start.corrects else np.zeros(gain.shape)
 
     @cached_property
     def margin(self) -> float | None:
@@ -74,3 +97,38 @@ class Verdict:
 def refusal(code: str, reason: str) -> Verdict:
     """A verdict of "not certified" that has no plan to offer."""
     return Verdict(False, 0.0, None, reason, code)
+
+
+def approval(problem: Problem, found: Candidate) -> Verdict:
+    """The verdict on a candidate that meets the risk. Nothing else says "certified"."""
+    return Verdict(
+        certified=True,
+        probability=found.probability,
+        inputs=found.inputs,
+        reason=_APPROVED[found.path],
+        code="certified",
+        path=found.path,
+        certificate="sampled" if found.sampled else "deterministic",
+        start=Start(problem, found.point[: problem.state_size], found.rows.problem is problem),
+    )
+
+
+def shortfall(found: Candidate, risk: float) -> Verdict:
+    """The verdict on the best candidate, which does not meet the risk."""
+    step, constraint, blame = found.rows.limiting(found.point)
+    if found.rows.starts_in_tube(found.point):
+        best = f"the best probability found is {found.probability:.9g} against {1 - risk:.12g}"
+        code, reason = "too_risky", f"{best}; {blame}"
+    else:
+        code, reason = "outside_tube", f"the state is outside the tube: {blame}"
+    return Verdict(
+        certified=False,
+        probability=found.probability,
+        inputs=None,
+        reason=reason,
+        code=code,
+        path=found.path,
+        best_effort_inputs=found.inputs,
+        limiting_step=step,
+        limiting_constraint=constraint,
+    )

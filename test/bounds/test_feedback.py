@@ -138,11 +138,11 @@ def test_a_mission_applies_the_feedback_and_keeps_its_promise():
     assert binom.cdf(stayed, 120, 0.7) > 1e-3
 
 
-def test_feedback_refuses_a_delay():
-    watch = Watch(0.1, Policy(delay=0.1))
+def test_feedback_takes_a_delay_but_cannot_correct_what_is_under_way():
+    watch = Watch(0.1, Policy(delay=0.13))
     watch.use(watch.prepare(solved(SHORT)))
-    assert watch.judge(Reading(np.zeros(2)), 0).verdict.code == "bad_parameter"
-    assert watch.monitor.query([0, 0], 0.1, committed=np.zeros((2, 1))).code == "bad_state"
+    np.testing.assert_allclose(watch.judge(Reading(np.zeros(2)), 0).verdict.gain, GAIN)
+    assert not watch.monitor.query([0, 0], 0.1, committed=np.zeros((2, 1))).gain.any()
 
 
 @pytest.mark.parametrize(
@@ -159,16 +159,16 @@ def test_faults(feedback, message):
         sr.problem_from_mapping(integrator(feedback=feedback))
 
 
-@pytest.mark.parametrize(("gain", "void"), [(GAIN, True), (None, False)])
-def test_a_missing_state_voids_a_mission_only_under_feedback(gain, void):
+@pytest.mark.parametrize("gain", [GAIN, None])
+def test_a_mission_goes_on_without_states_until_they_time_out(gain):
     watch = Watch(0.3, Policy(mode="mission"))
     watch.use(
         watch.prepare(solved({**SHORT, "feedback": None if gain is None else {"gain": gain}}))
     )
     watch.start()
     watch.judge(Reading(np.zeros(2)), 0)
-    assert watch.tick(0.13).command is not None
-    assert ("void" in watch.mission_report) == void
-    watch.tick(0.5)  # states have timed out, and the fallback is silence
+    assert watch.tick(0.1).command is not None
+    assert watch.mission_report == "running"
+    assert watch.tick(0.5).command is None  # the fallback is silence
     watch.tick(2)
     assert "its promise is void" in watch.mission_report

@@ -178,11 +178,11 @@ def test_a_tube_that_varies_is_followed_step_by_step():
     assert watch.judge(Reading(np.zeros(1)), 0).verdict.code == "bad_parameter"
 
 
-def test_feedback_certifies_no_command_that_is_sent_ahead():
+def test_a_command_that_is_sent_ahead_is_certified_without_feedback():
     shield = sr.SafetyFilter(line(feedback={"gain": -1}), 1e-4)
-    assert shield.step([0], [0.1]).action == "passed"
-    for committed in ([[0]], [[0], [0, 1]]):
-        assert not shield.step([0.1], [0.5], committed=committed).verdict.certified
+    assert shield.step([0], [0.1]).verdict.gain == -1
+    assert shield.step([0.1], [0.5], committed=[[0]]).verdict.gain == 0
+    assert shield.step([0.1], [0.5], committed=[[0], [0, 1]]).verdict.code == "bad_state"
 
 
 def test_a_good_state_with_a_bad_covariance_still_corrects_the_backup():
@@ -192,15 +192,15 @@ def test_a_good_state_with_a_bad_covariance_still_corrects_the_backup():
     assert (filtered.action, filtered.command) == ("blind", pytest.approx(plan[1] - 0.2))
 
 
-def test_the_plan_goes_on_as_soon_as_a_state_is_missing():
+def test_a_missing_state_is_only_an_older_one():
     watch = Watch(0.001, Policy(mode="filter", deadline=30))
     watch.use(watch.prepare(line(horizon=6)))
     watch.want(np.array([0.6]), 0)
-    plan = watch.judge(Reading(np.zeros(1)), 0).verdict.inputs
-    ticks = [watch.tick(time) for time in (0.11, 0.13, 0.16, 0.23)]
-    assert [tick and (tick.action, tick.command) for tick in ticks] == [
-        *(None, ("blind", plan[1]), None, ("blind", plan[2]))
-    ]
+    watch.judge(Reading(np.zeros(1)), 0)
+    early, due, again = (watch.tick(time) for time in (0.099, 0.1, 0.16))
+    assert (early, due.action, again) == (None, "changed", None)
+    # From 0.6, with two steps of noise. Later steps can take almost none of the risk.
+    assert due.command == pytest.approx(0.4 - 0.01 * 2**0.5 * norm.isf(0.001), abs=1e-3)
 
 
 def test_a_command_at_the_edge_of_bounded_noise_passes():
@@ -256,15 +256,16 @@ def test_new_sets_do_not_forget_the_command_under_way():
     watch.use(watch.prepare(line(horizon=6, tube={"safe": {"lower": -1, "upper": 1.001}})))
     watch.want(np.array([0.7]), 1.1)
     second = watch.judge(Reading(np.zeros(1)), 1.1)
-    assert (first.command, second.verdict.inputs[0]) == (0.7, 0.7)
+    assert (first.command, second.verdict.mean_path[0]) == (0.7, pytest.approx(0.7))
     assert second.command < 0.3
 
 
-def test_a_late_backup_is_known_to_be_under_way():
-    watch, _ = delayed(line(horizon=6), [0.7])
-    backup = watch.tick(1.14).command
-    assert backup != 0.7
-    assert watch.judge(Reading(np.array([0.7])), 1.2).verdict.inputs[0] == backup
+def test_a_late_command_is_known_to_be_under_way():
+    watch, _ = delayed(line(horizon=6), [0.3])
+    watch.want(np.array([-0.5]), 1.14)
+    assert watch.tick(1.14).command == -0.5
+    belief = watch.judge(Reading(np.array([0.3])), 1.2).verdict.mean_path[0]
+    assert belief == pytest.approx(0.3 + 0.4 * 0.3 - 0.6 * 0.5)
 
 
 @pytest.mark.parametrize("cause", ["clock", "inputs"])

@@ -10,8 +10,10 @@ from rosbags.typesys import Stores, get_typestore
 from scipy.stats import binom, norm
 
 import sreach_ros as sr
+from sreach_ros.bounds.belief import Belief
 from sreach_ros.cli.main import main
-from sreach_ros.online.mission import Mission
+from sreach_ros.online.candidates import Candidate
+from sreach_ros.online.promise import Promise
 from sreach_ros.online.readings import Reading, StateMap
 from sreach_ros.online.watch import Policy, Watch
 
@@ -55,15 +57,17 @@ def test_a_variance_left_at_zero_keeps_the_problems():
     )
 
 
-def test_a_delay_pins_the_inputs_under_way():
-    watch = watching(0.3, delay=0.2, fallback_input=(0.1,))
-    decisions = [watch.judge(GOOD, 0.1 * step) for step in range(3)]
-    assert decisions[0].verdict.inputs[:2, 0].tolist() == [0.1, 0.1]
-    assert decisions[0].command == decisions[0].verdict.inputs[2]
-    assert decisions[2].verdict.inputs[:2].tolist() == [d.command.tolist() for d in decisions[:2]]
-    found = sr.evaluate(SETS.problem, GOOD.state, decisions[0].verdict.inputs)
-    assert decisions[0].verdict.probability == pytest.approx(found.boole)
-    assert watching(delay=0.15).judge(GOOD, 0).verdict.code == "bad_parameter"
+@pytest.mark.parametrize("delay", [0.2, 0.15])
+def test_a_plan_begins_where_the_inputs_under_way_lead(delay):
+    first = watching(0.3, delay=delay, fallback_input=(0.1,)).judge(GOOD, 5)
+    start = [0.3 - 0.1 * delay + 0.05 * delay**2, -0.1 + 0.1 * delay]
+    assert (first.time, first.command) == (5 + delay, first.verdict.inputs[0])
+    assert first.verdict.mean_path[0] == pytest.approx(start)
+    if delay == 0.2:  # two steps of noise, of which the first has moved on
+        A = SETS.problem.A[0]
+        uncertain = integrator(initial_covariance=0.01 * (np.eye(2) + A @ A.T))
+        found = sr.evaluate(sr.problem_from_mapping(uncertain), start, first.verdict.inputs)
+        assert first.verdict.probability == pytest.approx(found.boole)
 
 
 def test_fallbacks():
@@ -71,7 +75,7 @@ def test_fallbacks():
     assert watching(fallback="best_effort").judge(BAD, 0).command < -0.05
     watch = watching(fallback="finish_plan")
     plan = watch.judge(GOOD, 0).verdict.inputs
-    assert watch.tick(0.25) is None
+    assert watch.tick(0.05) is None
     silent = watch.tick(0.45)
     assert (silent.verdict.code, silent.command) == ("no_state", plan[4])
     assert watch.tick(1.05).command is None
@@ -79,20 +83,19 @@ def test_fallbacks():
 
 @pytest.mark.parametrize("delay", [0, 0.1])
 def test_missions_with_replanning_keep_the_promise(delay):
-    rng, stayed, replans = np.random.default_rng(0), 0, 0
+    rng, stayed, replans, mission = np.random.default_rng(0), 0, 0, None
     watch = watching(0.4, mode="mission", delay=delay)
     for episode in range(100):
         assert watch.start() == ""
-        state, inside, under_way = np.array([0.55, 0]), True, None
-        for step in range(11):
-            inside &= np.abs(state).max() <= 1
+        state, inside, sent = np.array([0.55 - delay, 0]), True, [np.zeros(1)] * (lag := delay > 0)
+        for step in range(11 + lag):
+            inside &= np.abs(state).max() <= 1 or step < lag
             decision = watch.judge(Reading(state), 2 * episode + 0.1 * step)
-            if step == 0:
-                mission, under_way = watch.mission, decision.verdict.inputs[0]
-            if step < 10:
-                inputs, under_way = (under_way if delay else decision.command), decision.command
-                assert inputs == mission.plan[step]
-                state = SETS.problem.A[0] @ state + SETS.problem.B[0] @ inputs
+            mission = watch.mission or mission
+            sent.append(decision.command)
+            if step < 10 + lag:
+                assert step < lag or sent[step] == mission.plan[step - lag]
+                state = SETS.problem.A[0] @ state + SETS.problem.B[0] @ sent[step]
                 state += 0.1 * rng.normal(size=2)
         assert ("the tube was left" in watch.mission_report) == (not inside)
         stayed, replans = stayed + inside, replans + mission.replans
@@ -123,33 +126,23 @@ def test_a_mission_is_certified_for_the_fallback_that_is_under_way():
     watch.judge(GOOD, 0)
     assert watch.judge(Reading(np.array([np.nan, 0])), 0.1).command == 0.1
     verdict = watch.judge(GOOD, 0.2).verdict
-    assert verdict.inputs[0] == 0.1
-    found = sr.evaluate(SETS.problem, GOOD.state, verdict.inputs, step=2)
-    assert verdict.probability == pytest.approx(found.boole)
+    assert verdict.mean_path[0] == pytest.approx([0.3 - 0.01 + 0.0005, -0.1 + 0.01])
+    assert (len(verdict.inputs), "void" in watch.mission_report) == (8, True)
 
 
-@pytest.mark.parametrize("woken_by", ["tick", "state"])
-def test_a_missions_late_input_is_known_to_be_under_way(woken_by):
-    watch = watching(0.3, mode="mission", delay=0.1)
-    watch.start()
-    watch.judge(GOOD, 0)
-    watch.mission.plan[2] = 0.0625
-    late = watch.tick(0.14) if woken_by == "tick" else watch.judge(GOOD, 0.14)
-    assert late.command == 0.0625
-    assert watch.judge(GOOD, 0.2).verdict.inputs[0] == 0.0625
-
-
-def test_the_replanning_rule():
-    rows, state = sr.Monitor(SETS).rows(0), np.array([0.5, 0.1])
-    braking, coasting = np.full((10, 1), -0.1), np.zeros((10, 1))
-    mission = Mission(rows, state, braking, 0.5, 0.0)
-    mission.offer(rows, state, coasting)
-    assert mission.replans == 0
-    # Better by Boole's sum is enough only for a plan that Boole's bound certified.
-    for level, replans in ((0.1, 1), (0.8, 0)):
-        mission = Mission(rows, state, coasting, level, 0.0)
-        mission.offer(rows, state, braking)
-        assert mission.replans == replans
+@pytest.mark.parametrize(("level", "replans"), [(0.1, 1), (0.9, 0)])
+def test_better_by_booles_sum_is_enough_only_for_a_plan_that_it_certified(level, replans):
+    planner, belief = sr.Monitor(SETS).planner(0), Belief(np.array([0.5, 0.1]))
+    braking, coasting = (
+        Candidate.by_boole(planner.own_law.stated, np.append(belief.mean, [push] * 10), "direct")
+        for push in (-0.1, 0.0)
+    )
+    promise = Promise(planner.own_law, braking, belief, 0.5, 0.0)
+    promise.offer(planner, belief, coasting)
+    assert promise.replans == 0
+    promise = Promise(planner.own_law, coasting, belief, 1 - level, 0.0)
+    promise.offer(planner, belief, braking)
+    assert promise.replans == replans
 
 
 def test_pose_and_joint_fields():

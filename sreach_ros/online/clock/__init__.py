@@ -1,0 +1,1 @@
+"""Time: what acted when, and what a plan asks for now."""

@@ -1,0 +1,86 @@
+"""A certified plan, played by the clock."""
+
+import math
+from collections.abc import Callable
+
+from sreach_ros.bounds.belief import Belief
+from sreach_ros.errors import Refusal
+from sreach_ros.model.plan import Plan
+from sreach_ros.numerics import Array, covariance_fault
+from sreach_ros.online.clock.timeline import INSTANT
+
+PUNCTUAL = 0.1  # an input that is late by at most this share of a step counts as on time
+
+Believe = Callable[[float], Belief]  # what is known of the state at a time; may raise `Refusal`
+
+
+class Player:
+    """Gives each input of a plan once, for the time at which it acts.
+
+    `assumed` is the belief that the plan was certified from. The input `sent` has gone out.
+    """
+
+    def __init__(self, plan: Plan, start: float, assumed: Belief, sent: int = 0) -> None:
+        self.plan, self.start, self.assumed, self.sent = plan, start, assumed, sent
+        self.held = plan.inputs[sent].copy()  # the input that went out last
+        self.covered = True  # whether all that went out is what the plan's bound allowed for
+
+    @property
+    def due(self) -> float:
+        """When the next input acts or, after the last, when the plan ends."""
+        return self.time_of(self.sent + 1)
+
+    def time_of(self, index: int) -> float:
+        """When an input acts."""
+        return self.start + index * self.plan.problem.dt
+
+    def index_at(self, time: float) -> int:
+        """Which input acts at a time."""
+        return math.floor((time - self.start + INSTANT) / self.plan.problem.dt)
+
+    def lasts(self, time: float) -> bool:
+        """Whether the plan has an input for a time."""
+        return math.isfinite(time) and 0 <= self.index_at(time) < len(self.plan.inputs)
+
+    def is_late(self, time: float) -> bool:
+        """Whether the next input, if it acted from this time on, would not be on time."""
+        return time - self.due > PUNCTUAL * self.plan.problem.dt + INSTANT
+
+    def play(self, time: float, believe: Believe) -> Array | None:
+        """The input for a time at which the plan `lasts`, unless it has gone out already."""
+        index = self.index_at(time)
+        if index <= self.sent:
+            return None
+        state, covered = None, not self.is_late(time)
+        if self.plan.problem.gain is not None:
+            try:
+                belief = believe(self.time_of(index))
+                state, covered = belief.mean, covered and self.allows(belief)
+            except Refusal:
+                covered = False
+        self.sent, self.held = index, self.plan.input_at(index, state)
+        self.covered = self.covered and covered
+        return self.held.copy()
+
+    def stays_inside(self, time: float, state: Array) -> bool:
+        """Whether, from a state at a time, the mean path of the rest stays in the tube."""
+        plan, problem, index = self.plan, self.plan.problem, self.index_at(time)
+        share, expected = (time - self.time_of(index)) / problem.dt, plan.mean_path[index]
+        flow = problem.flow(plan.first_step + index)
+        if share > 1e-4 and not flow.fault:
+            A, B, drift, _ = flow.part(share)
+            expected = A @ plan.mean_path[index] + B @ plan.inputs[index] + drift
+        start = plan.mean_path[index] + state - expected
+        rest = Plan(problem, start, plan.rest(index, start))
+        path = zip(problem.tube[rest.first_step :], rest.mean_path, strict=True)
+        return all(part.contains(mean) for part, mean in path)
+
+    def allows(self, belief: Belief) -> bool:
+        """Whether the plan's bound allowed for feedback on a state this old and uncertain."""
+        given, assumed = belief.error, self.assumed.error
+        if belief.age > self.assumed.lag.most + 1e-4:
+            return False
+        if given is None or assumed is None:
+            return given is None or not given.any()
+        spare = (1 + 1e-6) * assumed - given
+        return not covariance_fault(spare + spare.T)

@@ -1,0 +1,118 @@
+"""The certified plan that changes a controller's command least."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from sreach_ros.bounds.rows import Rows
+from sreach_ros.errors import Refusal
+from sreach_ros.numerics import Array
+from sreach_ros.online.candidates import Candidate, Planner
+from sreach_ros.online.question import Question
+from sreach_ros.solver.active_set import nearest_point
+from sreach_ros.solver.projection import inner_point, project
+from sreach_ros.solver.target import Target
+from sreach_ros.stop import Stop
+
+_DISCOUNT = 0.85  # a smooth plan follows the command this much less at each later step
+_NEARLY = 0.01  # of the input range: an answer this close may stand for the command itself
+
+
+class Wish(NamedTuple):
+    """What a controller wants, and what the last cycle learnt about how to get it."""
+
+    command: Array  # (m,)
+    guess: Array | None = None  # (N - step, m): a plan to start from
+    smooth: bool = False  # follow the command over the whole horizon, not only at its first step
+    feedback: bool | None = None  # the law to try first; the other only if that finds nothing
+
+
+def closest_candidate(
+    planner: Planner, question: Question, wish: Wish, stop: Stop
+) -> Candidate | None:
+    """The certified plan nearest to a wish, under either law; None if Boole's bound has none."""
+    problem, fixed, risk = planner.problem, question.fixed, question.risk
+    free = problem.state_size + (problem.horizon - question.step) * problem.input_size - len(fixed)
+    if not free:
+        raise Refusal("bad_command", "no step is left for the command")
+    target = target_for(wish.command, len(fixed), free, smooth=wish.smooth)
+    sampled = planner.blend and planner.blend.is_sampled
+    blended = planner.blended(question) if wish.guess is None or sampled else None
+    plans = [plan for plan in (blended and blended.inputs, wish.guess) if plan is not None]
+    starts = [np.concatenate([fixed, plan.ravel()[-free:]]) for plan in plans]
+    laws = planner.laws(question, ahead=1)
+    if wish.feedback is not None:
+        laws.sort(key=lambda law: (law.problem.gain is not None) != wish.feedback)
+    best = None
+    for law in laws:
+        found = nearest_candidate(law.rows(question.belief), starts, fixed, target, risk, stop)
+        if found and (best is None or target.cost(found.point) < 0.999 * target.cost(best.point)):
+            best = found
+        if best and (wish.feedback is not None or target.is_met(best.point, len(wish.command))):
+            break
+        if stop():
+            break
+    # The blend's bound can reach further than Boole's.
+    usable = [best, blended if blended and blended.meets(risk) else None]
+    return min(filter(None, usable), key=lambda found: target.cost(found.point), default=None)
+
+
+def target_for(command: Array, fixed: int, free: int, *, smooth: bool = False) -> Target:
+    """The command as a target for the first free input or, if `smooth`, for all of them."""
+    steps = free // len(command)
+    inputs = np.concatenate([command] * steps)
+    return Target(fixed, inputs, _weights(len(command), steps, smooth), rough=smooth)
+
+
+@lru_cache(maxsize=16)
+def _weights(inputs: int, steps: int, smooth: bool) -> Array:
+    return ((_DISCOUNT if smooth else 0.0) ** np.arange(steps)).repeat(inputs)
+
+
+def nearest_candidate(
+    rows: Rows, starts: list[Array], fixed: Array, target: Target, risk: float, stop: Stop
+) -> Candidate | None:
+    """Under one law: a plan with the command itself if there is one, or else the nearest."""
+    m = rows.problem.input_size
+    place, command = slice(len(fixed), len(fixed) + m), target.inputs[:m]
+
+    def certified(point: Array | None, first: Array | None = None) -> Candidate | None:
+        """The point, with this first free input, if that meets the risk."""
+        if point is None:
+            return None
+        first = point[place] if first is None else first
+        point = np.concatenate([fixed, first, point[place.stop :]])
+        found = Candidate.by_boole(rows, point, "direct")
+        return found if found.meets(risk) else None
+
+    for start in () if target.rough else starts:
+        if passed := certified(start, command):
+            return passed
+    start = starts[-1] if starts else np.append(fixed, rows.box[:, len(fixed) :].mean(axis=0))
+    quick = nearest_point(rows, start, target, risk, stop)
+    if quick.hopeless:
+        return None
+    nearest = certified(quick.point) or certified(project(rows, fixed, target, risk, stop))
+    if nearest is None:
+        return None
+    # Inputs that a solver has left just beside the command's own go back to it, where they can.
+    lower, upper = rows.box[:, place]
+    allowed = np.minimum(np.maximum(command, rows.clipping[0, place]), rows.clipping[1, place])
+    close = np.abs(nearest.point[place] - allowed) <= _NEARLY * (upper - lower).max()
+    for index in close.nonzero()[0]:
+        first = nearest.point[place].copy()
+        if first[index] != allowed[index]:
+            first[index] = allowed[index]
+            nearest = certified(nearest.point, first) or nearest
+    # Near a corner of a tail, the solvers' smooth bound refuses plans that are certified.
+    in_doubt = close.all() or not (rows.problem.is_gaussian or target.rough)
+    if target.is_met(nearest.point, m) or not in_doubt or (allowed != command).any():
+        return nearest
+    if passed := certified(nearest.point, command):
+        return passed
+    pinned = np.concatenate([fixed, command, nearest.point[place.stop :]])
+    quick = nearest_point(rows, pinned, target.after(m), risk, stop)
+    if quick.point is None and not quick.hopeless:
+        return certified(inner_point(rows, pinned[: place.stop], risk, stop)) or nearest
+    return certified(quick.point) or nearest

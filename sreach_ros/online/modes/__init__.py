@@ -1,0 +1,1 @@
+"""What a watch does with each cycle: one class for each mode."""

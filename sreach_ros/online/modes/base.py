@@ -1,0 +1,77 @@
+"""What every mode is given, and what it must answer."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from sreach_ros.bounds.belief import Belief
+from sreach_ros.numerics import Array
+from sreach_ros.online.budget import Budget
+from sreach_ros.online.clock.pace import Pace
+from sreach_ros.online.clock.player import Player
+from sreach_ros.online.clock.timeline import Timeline
+from sreach_ros.online.monitor import Monitor
+from sreach_ros.online.policy import Decision, Policy
+from sreach_ros.online.question import Question, read_risk
+from sreach_ros.online.verdict import Verdict
+
+
+class Cycle(NamedTuple):
+    """One occasion to decide."""
+
+    time: float  # when a command that is sent now will act
+    risk: float | None  # as the user gave it
+    monitor: Monitor
+    timeline: Timeline
+    pace: Pace
+
+    def belief(self) -> Belief:
+        """What is known of the state at `time`. Raises `Refusal`."""
+        belief = self.timeline.belief(self.time)
+        if self.monitor.problem.gain is None:
+            return belief
+        return belief._replace(lag=self.pace.lag(belief.age))
+
+
+class Mode(ABC):
+    """Turns a cycle, or the reason why there can be none, into a decision."""
+
+    def __init__(self, policy: Policy, budget: Budget) -> None:
+        self.policy, self.budget = policy, budget
+
+    @abstractmethod
+    def decide(self, cycle: Cycle) -> Decision:
+        """Judge the belief. Raises `Refusal` if it cannot be judged."""
+
+    @abstractmethod
+    def refuse(self, verdict: Verdict, cycle: Cycle) -> Decision:
+        """The decision that goes with a refusal. This is where the fallback is chosen."""
+
+    @abstractmethod
+    def abort(self, why: str) -> None:
+        """Give up the last plan."""
+
+    @property
+    @abstractmethod
+    def player(self) -> Player | None:
+        """The plan that goes on if nothing new is certified."""
+
+    def interrupt(self, why: str) -> None:
+        """Note that the robot has been taken off the last plan."""
+        if self.player:
+            self.player.covered = False
+
+    def due(self, last: float, dt: float) -> float:
+        """When the next command must act, after a cycle whose own acts at `last`."""
+        planned = self.player.due if self.player and self.player.lasts(last) else math.inf
+        return min(planned, last + dt)
+
+    def question(self, cycle: Cycle) -> Question:
+        """Whether a plan can begin at the cycle's time, within the risk that is left for it."""
+        risk = self.budget.allowance(cycle.risk, cycle.time, cycle.monitor.problem.dt)
+        return Question(cycle.belief(), read_risk(risk))
+
+    def resting_command(self, cycle: Cycle) -> Array | None:
+        """`fallback_input`, under the fallbacks that end in it."""
+        rests = self.policy.fallback in ("fixed", "recover")
+        return self.policy.resting_input(cycle.monitor.problem) if rests else None

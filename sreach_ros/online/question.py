@@ -1,0 +1,117 @@
+"""A caller's arguments, checked once. Each check raises `Refusal`; the inner code trusts them."""
+
+import math
+import operator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sreach_ros.bounds.belief import Belief
+from sreach_ros.errors import Refusal
+from sreach_ros.model.problem import Problem
+from sreach_ros.numerics import LARGEST, Array, covariance_fault, is_sane
+
+
+class Question(NamedTuple):
+    """Can a plan from this belief, at this step, meet this risk?"""
+
+    belief: Belief
+    risk: float
+    step: int = 0
+    committed: Array | None = None  # (count, m): first inputs that can no longer change
+
+    @property
+    def fixed(self) -> Array:
+        """What every answer begins with: the mean, then the committed inputs."""
+        mean = self.belief.mean
+        return mean if self.committed is None else np.append(mean, self.committed)
+
+
+def ask(
+    problem: Problem,
+    state: Any,
+    risk: Any,
+    step: Any = 0,
+    covariance: Any = None,
+    committed: Any = None,
+) -> Question:
+    """The question that `Monitor.query` is given."""
+    mean, risk, step = read_state(problem, state), read_risk(risk), read_step(problem, step)
+    belief = Belief(mean, read_covariance(problem, covariance))
+    return Question(belief, risk, step, _read_committed(problem, committed, step))
+
+
+def read_state(problem: Problem, state: Any) -> Array:
+    """(n,), in an array of its own."""
+    values, n = _numbers(state, "bad_state", "the state").ravel(), problem.state_size
+    if len(values) != n:
+        raise Refusal("bad_state", f"the state has {len(values)} values; expected {n}")
+    if not sum(map(abs, values.tolist())) < LARGEST:  # quicker than NumPy on so few
+        raise Refusal("bad_state", "the state has a value that is NaN, infinite or absurd")
+    return values
+
+
+def read_covariance(problem: Problem, covariance: Any) -> Array | None:
+    """(n, n); for None, the problem's own, if it has one."""
+    if covariance is None:
+        return problem.initial_covariance
+    matrix, n = _numbers(covariance, "bad_state", "the covariance"), problem.state_size
+    if matrix.shape != (n, n) or not is_sane(matrix):
+        raise Refusal("bad_state", f"the covariance is not {n} x {n} and finite")
+    if fault := covariance_fault(matrix):
+        raise Refusal("bad_state", f"the covariance {fault}")
+    return matrix
+
+
+def read_command(problem: Problem, command: Any) -> Array:
+    """(m,). It need not be in the input set."""
+    values = _numbers(command, "bad_command", "the command").ravel()
+    if len(values) != problem.input_size or not is_sane(values):
+        raise Refusal("bad_command", f"expected {problem.input_size} finite inputs")
+    return values
+
+
+def read_risk(risk: Any) -> float:
+    """A number strictly between 0 and 1."""
+    try:
+        number = float(risk)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not 0 < number < 1:
+        raise Refusal("bad_risk", f"the risk must lie between 0 and 1, found {risk!r}")
+    return number
+
+
+def read_step(problem: Problem, step: Any) -> int:
+    """A step that has an input."""
+    try:
+        index = operator.index(step)
+    except TypeError:
+        index = -1
+    if not 0 <= index < problem.horizon:
+        raise Refusal("bad_step", f"the step must be 0 to {problem.horizon - 1}, found {step!r}")
+    return index
+
+
+def _read_committed(problem: Problem, committed: Any, step: int) -> Array | None:
+    if committed is None:
+        return None
+    values, m = _numbers(committed, "bad_state", "the input under way"), problem.input_size
+    if not values.size:
+        return None
+    fits = m and values.size % m == 0 and values.size <= m * (problem.horizon - step)
+    if (
+        not fits
+        or not is_sane(values)
+        or not problem.input_set.contains(values.reshape(-1, m)).all()
+    ):
+        reason = "the inputs under way are unknown, too many or outside the input set"
+        raise Refusal("bad_state", reason)
+    return values.reshape(-1, m)
+
+
+def _numbers(given: Any, code: str, what: str) -> Array:
+    try:
+        return np.array(given, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise Refusal(code, f"{what} is not a list of numbers") from None
