@@ -8,7 +8,6 @@ from typing import Any
 from sreach_ros import Problem, ReachSets, limits, load_problem, load_sets
 from sreach_ros.model.settings import read_probability
 from sreach_ros.numerics import Array
-from sreach_ros.online.readings import StateMap
 from sreach_ros.sets.file_format import FORMAT
 from sreach_ros.text.fields import Field, Origin
 from sreach_ros.text.files import read_text
@@ -31,20 +30,6 @@ def add_state_arguments(parser: argparse.ArgumentParser) -> None:
     """--state and --step."""
     parser.add_argument("--state", nargs="+", required=True, metavar="X", help="one value a state")
     parser.add_argument("--step", default=0, help="the state's step (default 0)")
-
-
-def add_log_arguments(parser: argparse.ArgumentParser) -> None:
-    """A log, and where its states are."""
-    parser.add_argument("log", help="a bag (folder, .mcap or .db3), or a CSV file")
-    parser.add_argument("--topic", default="state", help="the bag's topic (default %(default)s)")
-    parser.add_argument("--fields", nargs="+", default=(), help="each state's field or column")
-    parser.add_argument("--frame-id", default="", help="the frame that states must be in")
-    parser.add_argument("--twist-in-parent-frame", action="store_true")
-
-
-def state_map(options: argparse.Namespace) -> StateMap:
-    """What the log arguments say about the states."""
-    return StateMap("array", tuple(options.fields), options.frame_id, options.twist_in_parent_frame)
 
 
 def add_sampling_arguments(parser: argparse.ArgumentParser, samples: int) -> None:

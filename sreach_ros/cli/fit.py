@@ -1,4 +1,4 @@
-"""Estimate the noise, and on request A and B, from a log, and write a problem file."""
+"""Estimate the noise, and on request A and B, from a log, and write a calibrated problem file."""
 
 import argparse
 import sys
@@ -7,15 +7,21 @@ from typing import Any
 import numpy as np
 
 from sreach_ros import SreachError
-from sreach_ros.cli.common import add_log_arguments, numbers, option, report, state_map
+from sreach_ros.cli.common import numbers, option, report
+from sreach_ros.cli.log_options import (
+    add_log_arguments,
+    coverage_lines,
+    log_source,
+    print_notes,
+    read_delay,
+)
 from sreach_ros.fitting import template
-from sreach_ros.fitting.estimate import Estimate, estimate, transitions
-from sreach_ros.fitting.logs import is_bag, read_inputs, read_log
-from sreach_ros.fitting.transitions import Transition
-from sreach_ros.model.distributions import FAMILIES
+from sreach_ros.fitting.columns import usual_spacing
+from sreach_ros.fitting.fit import Fit, Method, fit
+from sreach_ros.fitting.logs import read_log
+from sreach_ros.fitting.track import track_of, unwrapped
 from sreach_ros.model.reader import load_document
 from sreach_ros.model.settings import read_probability
-from sreach_ros.online.commands import CommandMap, read_command_fields
 from sreach_ros.text.files import refuse_to_overwrite, write_atomically
 
 _DISTRIBUTIONS = ("gaussian", "laplace", "logistic")
@@ -29,82 +35,112 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--states", nargs="+", default=(), help="names, without --problem")
     parser.add_argument("--inputs", nargs="+", default=(), help="names, without --problem")
     parser.add_argument("--dt", help="without --problem (default: the log's usual spacing)")
-    parser.add_argument("--command-topic", default="command", help="default %(default)s")
-    parser.add_argument("--command-fields", nargs="+", help="each input's twist field or column")
-    parser.add_argument("--command-in-body-frame", action="store_true")
     parser.add_argument(
         "--distribution", choices=_DISTRIBUTIONS, default="gaussian", help="default %(default)s"
     )
     parser.add_argument("--confidence", help="widen the noise to an upper bound at this confidence")
+    parser.add_argument("--no-calibrate", action="store_true", help="write plain least squares")
+    parser.add_argument("--delay", default=0, help="seconds until a command acts, or auto")
+    parser.add_argument("--plot", help="a picture of claimed against observed")
 
 
 def run(options: argparse.Namespace) -> int:
-    for source in filter(None, (options.log, options.problem)):
-        refuse_to_overwrite(source, options.output)
+    for source in filter(None, (options.log, options.commands, options.problem)):
+        for target in filter(None, (options.output, options.plot)):
+            refuse_to_overwrite(source, target)
     if bool(options.problem) == bool(options.states or options.inputs or options.dt):
         raise SreachError("expected either --problem, or --states with --inputs and --dt")
-    with_dynamics, dynamics = options.dynamics or not options.problem, None
+    method = _method(options)
     if options.problem:
         root = load_document(options.problem)
-        model = template.stated_model(root, with_dynamics)
-        states, inputs, dt = model.state_names, model.input_names, model.dt
-        dynamics = None if with_dynamics else (model.A[0], model.B[0])
+        stated = template.stated_model(root, method.dynamics)
+        states, inputs, dt = stated.state_names, stated.input_names, stated.dt
     else:
         states = tuple(entry.text() for entry in option(options, "states").items())
         inputs, dt = tuple(options.inputs), option(options, "dt").positive() if options.dt else 0.0
         if not states:
             raise SreachError("--states: expected the name of each state")
-    steps, dt = _steps(options, states, inputs, dt)
+    log = read_log(log_source(options, len(states), len(inputs)), states, inputs, dt or None)
+    log = unwrapped(log, states)
+    print_notes(log.notes)
     try:
-        found = estimate(steps, dt, states, inputs, dynamics, options.distribution)
+        track = track_of(log, len(states), len(inputs))
+        if not options.problem:
+            if not (dt := dt or float(f"{usual_spacing(track.times):.3g}")):
+                raise SreachError("its times give no spacing; state --dt")
+            root = template.from_ranges(track, dt, states, inputs)
+            stated = template.stated_model(root, with_dynamics=True)
+        found = fit(track, stated, method)
     except SreachError as error:
         raise SreachError(f"{options.log}: {error}") from None
-    if not options.problem:
-        root = template.from_ranges(steps, dt, states, inputs)
-    noise = _noise(options, found)
-    text = template.fitted_text(root, found, noise, with_dynamics, options.output)
+    text = template.fitted_text(root, found, method.dynamics, options.output)
+    widenings = {"observed, before": 1.0, "observed, after": found.evidence.widening}
+    if options.plot:
+        from sreach_ros.viz.coverage import draw_coverage
+
+        draw_coverage(found.calibration.held_out, widenings, options.plot)
     write_atomically(options.output, text)
-    for warning in found.warnings:
-        print(f"sreach: warning: {warning}; the guarantee may not hold", file=sys.stderr)
-    lines = [
-        f"{found.transitions} steps of {dt:g} s; the noise of {', '.join(states)} has",
-        f"  means {numbers(found.mean, 3)}",
-        f"  standard deviations {numbers(np.sqrt(np.diag(found.covariance)), 3)}, "
-        f"each to about {1 / np.sqrt(2 * found.transitions):.1%}",
-        f"wrote {options.output}",
-    ]
-    report(options, {**vars(found), "noise": noise}, lines)
+    print_notes(found.notes)
+    for warning in found.evidence.warnings:
+        print(f"sreach: warning: {warning}", file=sys.stderr)
+    wrote = f"wrote {' and '.join(filter(None, (options.output, options.plot)))}"
+    report(options, _figures(found), [*_lines(found, states, dt, widenings), wrote])
     return 0
 
 
-def _steps(
-    options: argparse.Namespace, states: tuple[str, ...], inputs: tuple[str, ...], dt: float
-) -> tuple[list[Transition], float]:
-    """The log's transitions, and dt, which for 0 is the log's own spacing."""
-    entries = read_log(options.log, states, options.topic, state_map(options))
-    fields = tuple(options.command_fields or ())
-    if fields and is_bag(options.log):
-        fields = read_command_fields(option(options, "command_fields"), "twist")
-    commands = CommandMap("array", fields, "", options.command_in_body_frame)
-    if fields and len(fields) != len(inputs):
-        raise option(options, "command_fields").expected(f"{len(inputs)}, one for each input")
-    applied = read_inputs(options.log, inputs, options.command_topic, commands, entries)
-    if not dt and len(entries) > 1:
-        dt = float(f"{np.median(np.diff([time for time, _ in entries])):.3g}")
-    try:
-        if not dt > 0:
-            raise SreachError("its times give no spacing; state --dt")
-        return transitions(entries, applied, dt, len(states), len(inputs)), dt
-    except SreachError as error:
-        raise SreachError(f"{options.log}: {error}") from None
+def _method(options: argparse.Namespace) -> Method:
+    confidence = option(options, "confidence")
+    return Method(
+        dynamics=options.dynamics or not options.problem,
+        distribution=options.distribution,
+        calibrate=not options.no_calibrate,
+        confidence=read_probability(confidence) if confidence else None,
+        delay=None if options.delay == "auto" else read_delay(options),
+    )
 
 
-def _noise(options: argparse.Namespace, found: Estimate) -> dict[str, Any]:
-    covariance = found.covariance
-    if options.confidence:
-        covariance = covariance * found.widening(read_probability(option(options, "confidence")))
-    if options.distribution != "gaussian":
-        scale = np.sqrt(np.diag(covariance)) / FAMILIES[options.distribution].spread
-        stated = {"mean": found.mean.tolist(), "scale": scale.tolist()}
-        return {"distribution": options.distribution, **stated}
-    return {"mean": found.mean.tolist(), "covariance": covariance.tolist()}
+def _figures(found: Fit) -> dict[str, Any]:
+    model, tested = found.estimate.model, found.calibration.held_out
+    before, after = tested.rates(), tested.rates(found.evidence.widening)
+    return {
+        "A": model.A,
+        "B": model.B,
+        "mean": model.drift,
+        "covariance": model.covariance,
+        "transitions": len(found.estimate.spans),
+        "warnings": found.evidence.warnings,
+        "noise": found.noise,
+        "coverage": [
+            {"claimed": plain.claimed, "before": plain.observed, "after": wide.observed}
+            for plain, wide in zip(before, after, strict=True)
+        ],
+        "widening": found.evidence.widening,
+        "likely_delay": found.likely_delay,
+        "evidence": found.evidence.to_mapping(),
+    }
+
+
+def _lines(
+    found: Fit, states: tuple[str, ...], dt: float, widenings: dict[str, float]
+) -> list[str]:
+    model, evidence, needs = found.estimate.model, found.evidence, found.calibration
+    tested, count = needs.held_out, len(found.estimate.spans)
+    why = f"{needs.tails:.3g} for held-out errors, {needs.reach:.3g} for the fit's own in the tube"
+    why = why if evidence.calibrated else "not calibrated"
+    lines = [
+        f"{count} steps of {dt:g} s; the noise of {', '.join(states)} has",
+        f"  means {numbers(model.drift, 3)}",
+        f"  standard deviations {numbers(np.sqrt(model.covariance.diagonal()), 3)}, "
+        f"each to about {1 / np.sqrt(2 * count):.1%}",
+        f"widened {evidence.widening:.3g} times ({why})",
+        f"held-out windows of {tested.horizon} steps in which a state left its bound:",
+        *coverage_lines(tested, widenings),
+        f"{tested.independent} independent windows can confirm no risk below "
+        f"{evidence.smallest_risk:.2g}; a smaller one is an extrapolation",
+    ]
+    if evidence.delay:
+        lines.append(f"applied a delay of {evidence.delay:g} s; give the monitor the same `delay`")
+    if model.B.size:
+        advice = "; --delay auto applies it" * (found.likely_delay > 0 and not evidence.delay)
+        lines.append(f"likely delay of the commands: {found.likely_delay:g} s{advice}")
+    return lines

@@ -1,13 +1,28 @@
-"""Judge a recorded rosbag or CSV log as the monitor would, and write the timeline and a plot."""
+"""Judge a recorded log as the monitor would, and test the model's claims against it."""
 
 import argparse
 from collections import Counter
+from typing import Any
 
-from sreach_ros import Verdict, load_sets
-from sreach_ros.cli.common import add_log_arguments, option, report, state_map
-from sreach_ros.fitting.logs import read_log
+import numpy as np
+
+from sreach_ros import Problem, ReachSets, SreachError, Verdict, load_sets
+from sreach_ros.cli.common import evidence_figures, option, report
+from sreach_ros.cli.log_options import (
+    add_log_arguments,
+    coverage_lines,
+    log_source,
+    print_notes,
+    read_delay,
+)
+from sreach_ros.fitting.audit import audit
+from sreach_ros.fitting.calibration import limits
+from sreach_ros.fitting.coverage import Coverage
+from sreach_ros.fitting.logs import Log, read_log
+from sreach_ros.fitting.track import unwrapped
 from sreach_ros.model.settings import read_probability
 from sreach_ros.online.policy import Policy
+from sreach_ros.online.readings import Reading
 from sreach_ros.online.watch import Watch
 from sreach_ros.text.files import refuse_to_overwrite, write_atomically
 
@@ -16,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sets", help="a sets file")
     add_log_arguments(parser)
     parser.add_argument("--risk", default=0.15, help="default %(default)s")
+    parser.add_argument("--delay", help="seconds until a command acts (default: as in the fit)")
     parser.add_argument("-o", "--output", default="timeline.csv", help="default %(default)s")
     parser.add_argument("--plot", default="timeline.png", help="default %(default)s")
 
@@ -23,25 +39,77 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from sreach_ros.viz.timeline import draw_timeline
 
-    for source in (options.sets, options.log):
+    for source in filter(None, (options.sets, options.log, options.commands)):
         for target in (options.output, options.plot):
             refuse_to_overwrite(source, target)
     sets, risk = load_sets(options.sets), read_probability(option(options, "risk"))
-    fields = state_map(options)
-    watch = Watch(risk, Policy(deadline=10.0, model_check="none"))
-    timeline: list[tuple[float, Verdict]] = []
-    watch.use(watch.prepare(sets))
-    for time, entry in read_log(options.log, sets.problem.state_names, options.topic, fields):
-        if timeline and time - timeline[-1][0] > watch.timeout:
-            gap = watch.fail("no_state", "no state was recorded", time).verdict
-            timeline.append((timeline[-1][0] + watch.timeout, gap))
-        timeline.append((time, watch.judge(entry, time).verdict))
+    problem = sets.problem
+    delay = problem.evidence.delay if problem.evidence else 0.0
+    delay = delay if options.delay is None else read_delay(options)
+    recorded = read_log(
+        log_source(options, problem.state_size, problem.input_size),
+        problem.state_names,
+        problem.input_names,
+        problem.dt,
+        commands_optional=not (options.commands or options.command_fields),
+    )
+    smooth = unwrapped(recorded, problem.state_names)
+    print_notes(smooth.notes)
+    tested = _tested(problem, smooth, delay)
+    judged = smooth if _tube_admits(problem, smooth, recorded) else recorded
+    timeline = _replay(sets, judged, risk)
+
     rows = [f"{t:.6f},{int(v.certified)},{v.probability:.9g},{v.code}\n" for t, v in timeline]
     write_atomically(options.output, "time,safe,probability,code\n" + "".join(rows))
     times, verdicts = zip(*timeline, strict=True)
     draw_timeline(times, [verdict.probability for verdict in verdicts], 1 - risk, options.plot)
     codes = Counter(verdict.code for verdict in verdicts)
+    figures: dict[str, Any] = {
+        "verdicts": len(timeline),
+        "codes": codes,
+        "coverage": [rate._asdict() for rate in tested.rates()] if tested else None,
+        "claims_broken": tested.is_broken if tested else None,
+        **evidence_figures(problem, risk),
+    }
     lines = [f"{code}: {count} of {len(timeline)}" for code, count in codes.most_common()]
-    figures = {"verdicts": len(timeline), "codes": codes}
+    if tested:
+        lines.append(f"windows of {tested.horizon} steps in which a state left its bound:")
+        lines += coverage_lines(tested, {"observed": 1.0})
+        lines += ["THE MODEL'S CLAIMS DO NOT HOLD on this log; fit it again"] * tested.is_broken
+    if figures.get("extrapolation"):
+        lines.append(f"caution: {figures['extrapolation']}")
     report(options, figures, [*lines, f"wrote {options.output} and {options.plot}"])
-    return 0 if set(codes) == {"certified"} else 1
+    return 0 if set(codes) == {"certified"} and not figures["claims_broken"] else 1
+
+
+def _tested(problem: Problem, log: Log, delay: float) -> Coverage | None:
+    if problem.input_size and not log.commands:
+        return None  # the log's notes say so
+    try:
+        return audit(problem, log, delay)
+    except SreachError as error:
+        print_notes([f"the model's claims are not tested: {error}"])
+        return None
+
+
+def _tube_admits(problem: Problem, smooth: Log, recorded: Log) -> bool:
+    """Whether the tube spans the unwrapped angles. One that does not is meant for them wrapped."""
+    lower, upper = (ends[: problem.state_size] for ends in limits(problem))
+    for (_, new), (_, old) in zip(smooth.entries, recorded.entries, strict=True):
+        if isinstance(new, Reading) and isinstance(old, Reading) and new is not old:
+            outside = (new.state < lower) | (new.state > upper)
+            if np.any(outside & (new.state != old.state)):
+                return False
+    return True
+
+
+def _replay(sets: ReachSets, log: Log, risk: float) -> list[tuple[float, Verdict]]:
+    watch = Watch(risk, Policy(deadline=10.0, model_check="none"))
+    watch.use(watch.prepare(sets))
+    timeline: list[tuple[float, Verdict]] = []
+    for time, reading in log.entries:
+        if timeline and time - timeline[-1][0] > watch.timeout:
+            gap = watch.fail("no_state", "no state was recorded", time).verdict
+            timeline.append((timeline[-1][0] + watch.timeout, gap))
+        timeline.append((time, watch.judge(reading, time).verdict))
+    return timeline

@@ -1,119 +1,167 @@
-"""The noise, and on request A and B, by least squares on recorded transitions."""
+"""The noise, and on request A and B, from spans of any length.
+
+Least squares needs whole steps. So each span is restated as the step that it stands for under
+the model so far: that model's prediction, plus the span's error scaled to one step's noise. The
+model is fitted to those steps, and this is repeated until it settles.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress
 
 import numpy as np
 from scipy.special import chdtri, ndtri
 
 from sreach_ros.errors import SreachError
-from sreach_ros.fitting.logs import Entry
-from sreach_ros.fitting.transitions import Pairing, Transition
-from sreach_ros.numerics import ROUNDING, Array
-from sreach_ros.online.readings import Reading, ReadingError
-from sreach_ros.online.residuals import (
-    correlated,
-    heavy_tailed,
-    outlier_shares,
-)
+from sreach_ros.fitting.motion import Motion
+from sreach_ros.fitting.regression import Structure, contradicted, refuse_unexciting, regress
+from sreach_ros.fitting.spans import Spans
+from sreach_ros.model.flow import Part
+from sreach_ros.numerics import Array
+from sreach_ros.online.residuals import correlated, heavy_tailed, outlier_shares
 
 _FEWEST, _PER_UNKNOWN = 50, 10
 _DOUBT = 1e-3  # of each warning, for data that does fit
-_COLLINEAR = 1e-3  # the least singular value of the standardised regressors
-_LEAST_EFFECT = 5.0  # standard errors by which an input must move some state
+_ROUNDS, _SETTLED = 60, 1e-3  # a round changes predictions by less than this share of the noise
+_NOISE_SETTLED = 0.03  # and the variances by less than this share, as `suited_to` moves in jumps
+
+
+class _NoLogarithm(Exception):
+    """The model so far says nothing between its steps."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """x+ = A x + B u + w, where w has this mean and covariance."""
+    """A model, and the data that gave it."""
 
-    A: Array
-    B: Array
-    mean: Array
-    covariance: Array
-    transitions: int
-    warnings: list[str]
+    model: Part
+    structure: Structure
+    spans: Spans
+    successors: Array  # (count, n): of the whole step that each span stands for
 
-    def widening(self, confidence: float) -> float:
+    def variance_bound(self, confidence: float) -> float:
         """The factor that makes each variance an upper bound at a confidence, for normal noise."""
-        freedom = self.transitions - 1 - sum(self.B.shape)
-        return max(float(freedom / chdtri(freedom, 1 - (1 - confidence) / len(self.A))), 1.0)
+        freedom = len(self.spans) - 1 - sum(self.model.B.shape)
+        return max(float(freedom / chdtri(freedom, 1 - (1 - confidence) / len(self.model.A))), 1.0)
+
+    def motion(self, model: Part) -> Motion:
+        """What a model of this structure predicts for these spans."""
+        return Motion(model, self.structure.rates).suited_to(self.spans)
 
 
-def transitions(
-    states: list[Entry], inputs: list[tuple[float, Array]], dt: float, size: int, input_size: int
-) -> list[Transition]:
-    """The steps of dt in a log. Gaps, empty cells and unreadable messages only cost their own."""
-    readings = [(time, entry) for time, entry in states if isinstance(entry, Reading)]
-    faults = [entry for _, entry in states if isinstance(entry, ReadingError)]
-    if faults and not readings:
-        raise faults[0]
-    for (before, _), (after, _) in pairwise(readings):
-        if after < before:
-            raise SreachError(f"the time goes back from {before:.12g} to {after:.12g} s")
-    pairing, found, given = Pairing(dt, input_size), [], 0
-    inputs = [(time, values) for time, values in inputs if not np.isnan(values).all()]
-    for time, reading in readings:
-        if len(reading.state) != size:
-            raise SreachError(f"a state has {len(reading.state)} values; expected {size}")
-        if np.isnan(reading.state).all():
-            continue
-        # Inputs go by the recorder's clock, so a stamp only corrects the state's own time.
-        lag = time - (reading.stamp or time)
-        while given < len(inputs) and inputs[given][0] < time:
-            pairing.hold(inputs[given][0] - lag, inputs[given][1])
-            given += 1
-        if (step := pairing.observe(time - lag, reading.state)) is not None:
-            found.append(step)
-    return found
-
-
-def estimate(
-    steps: list[Transition],
-    dt: float,
-    states: Sequence[str],
-    inputs: Sequence[str],
-    dynamics: tuple[Array, Array] | None,
-    distribution: str = "gaussian",
-) -> Estimate:
-    """The estimate, with A and B as given or, for None, fitted. Refuses data that cannot tell."""
-    n, count = len(states), len(steps)
-    unknowns = 1 if dynamics else 1 + n + len(inputs)
-    needed = max(_FEWEST, _PER_UNKNOWN * max(unknowns, n))
-    if count < needed:
+def estimate(spans: Spans, dt: float, names: Sequence[str], structure: Structure) -> Estimate:
+    """The estimate. `names` are the states' and then the inputs'. Refuses data that cannot tell."""
+    n, free = spans.states.shape[1], structure.free
+    needed = max(_FEWEST, _PER_UNKNOWN * max(1 + int(free.sum()), n))
+    if len(spans) < needed:
         raise SreachError(
-            f"has too little data: {count} pairs of states {dt:g} s apart with a known input, "
-            f"and {needed} are needed; record for longer, or check dt and the unit of time"
+            f"has too little data: {len(spans)} pairs of states about {dt:g} s apart with a known "
+            f"input, and {needed} are needed; record for longer, or check dt and the unit of time "
+            "(--time-unit)"
         )
-    times, before, applied, after = (np.array(column) for column in zip(*steps, strict=True))
-    regressors = np.hstack([before, applied])
-    if not np.abs(np.hstack([regressors, after])).max() < 1e50:
-        raise SreachError("has a value above 1e50")
-    if not np.ptp(after, axis=0).any():
+    if not np.ptp(spans.successors, axis=0).any():
         raise SreachError("is unexciting: no state ever changes, so it shows no noise")
-    matrix = np.hstack(dynamics) if dynamics else _regress(regressors, after, [*states, *inputs])
-    residuals = after - regressors @ matrix.T
-    mean = residuals.mean(axis=0)
-    residuals -= mean
-    blur = ROUNDING * (np.abs(regressors).max(axis=0) @ np.abs(matrix).T)
-    noisy = residuals.std(axis=0) > blur
-    residuals[:, ~noisy] = 0.0
-    covariance = residuals.T @ residuals / (count - unknowns)
-    warnings = [
+    if free.any():
+        pace = (spans.successors - spans.states) / spans.lengths[:, None]
+        chosen = list(compress(names, free))
+        refuse_unexciting(spans.regressors[:, free], pace, chosen, spans.inputs.shape[1])
+    try:
+        return _settled(spans, structure)
+    except _NoLogarithm:
+        if len(steps := spans.as_steps()) >= needed:
+            return _settled(steps, structure)
+        raise SreachError(
+            f"has too few states {dt:g} s apart, and A has no real logarithm, so it says nothing "
+            "between its steps; record a state every dt, or leave out states that settle within it"
+        ) from None
+
+
+def with_positions(found: Estimate, dt: float, names: Sequence[str], stated: Array) -> Estimate:
+    """The estimate, with the positions of a stated A kept as such unless the log contradicts it.
+
+    A position is a state on which no motion depends: its column of A is the identity's.
+    """
+    identity = np.eye(*found.structure.stated.shape)
+    kept = np.zeros(identity.shape[1], dtype=bool)
+    kept[: len(stated)] = (np.abs(stated - np.eye(len(stated))) < 1e-12).all(axis=0)
+    if not kept.any() or kept[: len(stated)].all():  # the identity is taken for a placeholder
+        return found
+    regressors, noisy = found.spans.regressors, found.model.covariance.diagonal() > 0
+    moved = found.successors - found.spans.states
+    differs = np.abs(np.hstack(found.model[:2]) - identity)[~noisy] > 1e-9
+    kept &= ~contradicted(regressors, moved[:, noisy]) & ~differs.any(axis=0)
+    return estimate(found.spans, dt, names, Structure(identity, ~kept)) if kept.any() else found
+
+
+def frozen(found: Estimate, states: Sequence[str]) -> list[str]:
+    """A warning for each state that shows no noise."""
+    return [
         f"{name} shows no noise at all; a sensor that is frozen or rounds coarsely looks the same"
-        for name, varies in zip(states, noisy, strict=True)
-        if not varies
+        for name, variance in zip(states, found.model.covariance.diagonal(), strict=True)
+        if not variance
     ]
-    if noisy.any():
-        names = [name for name, varies in zip(states, noisy, strict=True) if varies]
-        scores = residuals[:, noisy] / np.sqrt(np.diag(covariance)[noisy])
-        numbers = np.append(0, np.round(np.diff(times) / dt)).cumsum()
-        warnings += correlated(scores, numbers, names, _DOUBT)
-        warnings += heavy_tailed(scores, names, _DOUBT, outlier_shares(distribution))
-        if distribution != "gaussian":
-            warnings += _dependent(scores, names)
-    return Estimate(matrix[:, :n], matrix[:, n:], mean, covariance, count, warnings)
+
+
+def doubts(found: Estimate, states: Sequence[str], distribution: str) -> list[str]:
+    """How the residuals differ from independent draws of a distribution, in words."""
+    noisy = found.model.covariance.diagonal() > 0
+    if not noisy.any():
+        return []
+    residuals = (found.successors - _expected(found.model, found.spans))[:, noisy]
+    scores, names = residuals / residuals.std(axis=0), list(compress(states, noisy))
+    numbers = np.arange(len(scores)) + len(scores) * found.spans.chains
+    warnings = correlated(scores, numbers, names, _DOUBT)
+    warnings += heavy_tailed(scores, names, _DOUBT, outlier_shares(distribution))
+    return warnings + ([] if distribution == "gaussian" else _dependent(scores, names))
+
+
+def _settled(spans: Spans, structure: Structure) -> Estimate:
+    if spans.are_steps:
+        model = regress(spans.regressors, spans.successors, structure)
+        return Estimate(model, structure, spans, spans.successors)
+    model = _first_guess(spans, structure)
+    for _ in range(_ROUNDS):
+        motion = Motion(model, structure.rates).suited_to(spans)
+        if motion.flow.fault:
+            raise _NoLogarithm
+        errors, _, covariances = motion.residuals(spans)
+        # A long span tells of A and B more than once, so a full correction would overshoot.
+        scaled, damping = _rescaled(errors, covariances, motion.step), spans.lengths.mean() ** -0.5
+        expected = _expected(model, spans)
+        fitted = regress(spans.regressors, expected + scaled, structure)
+        moved, spread = _expected(fitted, spans) - expected, scaled.std(axis=0)
+        if (np.sqrt(np.square(moved).mean(axis=0)) <= _SETTLED * spread).all() and np.allclose(
+            fitted.covariance.diagonal(), model.covariance.diagonal(), _NOISE_SETTLED, atol=0
+        ):
+            break
+        damped = (old + damping * (new - old) for old, new in zip(model, fitted, strict=True))
+        model = Part(*damped)._replace(covariance=fitted.covariance)
+    model = Motion(fitted, structure.rates).suited_to(spans).step
+    return Estimate(model, structure, spans, expected + scaled)
+
+
+def _first_guess(spans: Spans, structure: Structure) -> Part:
+    """A model of the mean span, cut down to a step."""
+    length = spans.lengths.mean()
+    even = spans.states + (spans.successors - spans.states) * (length / spans.lengths[:, None])
+    if not structure.free.any():
+        return regress(spans.regressors, spans.states + (even - spans.states) / length, structure)
+    motion = Motion(regress(spans.regressors, even, structure))
+    if motion.flow.fault:
+        raise _NoLogarithm
+    return Part(*(each[0] for each in motion.over(np.array([1 / length]))))
+
+
+def _expected(model: Part, spans: Spans) -> Array:
+    return spans.regressors @ np.hstack([model.A, model.B]).T + model.drift
+
+
+def _rescaled(errors: Array, covariances: Array, step: Part) -> Array:
+    """Errors that have these covariances, mapped so that they have the step's."""
+    unit = np.sqrt(covariances.diagonal(axis1=1, axis2=2).max(axis=0))
+    floor = np.diag(np.where(unit > 0, 1e-10 * unit**2, 1.0))
+    white = np.linalg.solve(np.linalg.cholesky(covariances + floor), errors[:, :, None])
+    return white[:, :, 0] @ np.linalg.cholesky(step.covariance + floor).T
 
 
 def _dependent(scores: Array, names: list[str]) -> list[str]:
@@ -125,31 +173,3 @@ def _dependent(scores: Array, names: list[str]) -> list[str]:
         "but this distribution takes them as independent"
         for i, j in np.argwhere(np.triu(np.abs(correlation) > limit, 1)).tolist()
     ]
-
-
-def _regress(regressors: Array, after: Array, names: list[str]) -> Array:
-    """[A B], from data that moves every state and input on its own."""
-    spread = regressors.std(axis=0)
-    for index in np.flatnonzero(spread <= 1e3 * ROUNDING * np.abs(regressors).max(axis=0)).tolist():
-        raise SreachError(f"is unexciting: {names[index]} never changes, so its effect is unknown")
-    scaled = (regressors - regressors.mean(axis=0)) / spread
-    left, singular, right = np.linalg.svd(scaled, full_matrices=False)
-    if singular[-1] < _COLLINEAR * np.sqrt(len(scaled)):
-        tied = ", ".join(
-            name for name, part in zip(names, right[-1], strict=True) if abs(part) > 0.1
-        )
-        raise SreachError(
-            f"is unexciting: {tied} move together, so their effects cannot be told apart; "
-            "add random variation to the inputs"
-        )
-    centred = after - after.mean(axis=0)
-    effects = (right.T / singular) @ (left.T @ centred)
-    noise = (centred - scaled @ effects).std(axis=0)
-    errors = np.outer(np.linalg.norm(right.T / singular, axis=1), noise)
-    for index in range(after.shape[1], len(names)):
-        if not (np.abs(effects[index]) > _LEAST_EFFECT * errors[index]).any():
-            raise SreachError(
-                f"is unexciting: the effect of {names[index]} cannot be told from the noise; "
-                "vary it more, or record for longer"
-            )
-    return (effects / spread[:, None]).T

@@ -1,62 +1,89 @@
-"""Recorded states and inputs, from a rosbag or a CSV file."""
+"""Recorded states and commands on one clock, from bags or CSV files."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from sreach_ros.errors import SreachError
+from sreach_ros.fitting.bags import Bag, Message, is_bag, read_bag
+from sreach_ros.fitting.columns import (
+    TIME_UNITS,
+    Series,
+    guessed_unit,
+    read_series,
+    stated_unit,
+    usual_spacing,
+)
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 from sreach_ros.online.commands import COMMAND_TYPES, CommandMap
 from sreach_ros.online.readings import STATE_TYPES, Reading, ReadingError, StateMap
-from sreach_ros.text.files import PathLike, user_path, write_atomically
+from sreach_ros.text.files import PathLike, write_atomically
 from sreach_ros.text.tables import read_table, table_text
 
-Entry = tuple[float, Reading | ReadingError]  # when it was recorded, and what it said
+_ODD_AGE, _OTHER_CLOCK = 1.0, 60.0  # seconds between a stamp and its recording
+_KINDS = {*STATE_TYPES.values(), *COMMAND_TYPES.values()}
 
 
-def is_bag(path: PathLike) -> bool:
-    """Whether a log is a bag, going by its name."""
-    return user_path(path).is_dir() or user_path(path).suffix.lower() in (".mcap", ".db3")
+class Entry(NamedTuple):
+    """When a state arrived, and what it said."""
+
+    time: float
+    reading: Reading | ReadingError
 
 
-def read_log(path: PathLike, names: Sequence[str], topic: str, fields: StateMap) -> list[Entry]:
-    """The states of a log. A CSV file has a `time` column and one for each state."""
-    entries: list[Entry] = []
-    if is_bag(path):
-        for time, kind, message in _messages(path, topic, STATE_TYPES, "states"):
-            try:
-                entries.append((time, replace(fields, kind=kind).read(message, names)))
-            except ReadingError as fault:
-                entries.append((time, fault))
-    else:
-        entries = [(row[0], Reading(row[1:])) for row in _columns(path, fields.fields or names)]
-    if not entries:
-        raise SreachError(f"{path}: holds no states")
-    return entries
+class Command(NamedTuple):
+    """When inputs were sent. They hold until the next."""
+
+    time: float
+    inputs: Array
 
 
-def read_inputs(
-    path: PathLike, names: Sequence[str], topic: str, commands: CommandMap, states: list[Entry]
-) -> list[tuple[float, Array]]:
-    """The inputs of a log, each with the time from which it acts. `states` give the heading."""
-    if not names:
-        return []
-    if not is_bag(path):
-        return [(row[0], row[1:]) for row in _columns(path, commands.fields or names)]
-    posed = [(time, entry.heading) for time, entry in states if isinstance(entry, Reading)]
-    times, inputs = np.array([time for time, _ in posed]), []
-    for time, kind, message in _messages(path, topic, COMMAND_TYPES, "commands"):
-        latest = int(times.searchsorted(time, side="right")) - 1
-        heading = posed[latest][1] if latest >= 0 else None
-        values = replace(commands, kind=kind).read(message, heading)
-        if len(values) != len(names):
-            hint = "" if kind == "array" else "; name its fields with --command-fields"
-            raise SreachError(f"{path}: {topic} gives {len(values)} inputs, not {len(names)}{hint}")
-        inputs.append((time, values))
-    return inputs
+@dataclass(frozen=True)
+class Source:
+    """Where a log is, and how to read it. The fields follow the flags of `sreach fit`."""
+
+    path: PathLike
+    topic: str = "state"
+    states: StateMap = field(default_factory=StateMap)
+    command_path: PathLike | None = None  # if the commands are in a file of their own
+    command_topic: str = "command"
+    commands: CommandMap = field(default_factory=CommandMap)
+    time_column: str = ""
+    time_unit: str = ""
+    separate_clocks: bool = False
+
+
+@dataclass(frozen=True)
+class Log:
+    """Arrivals, stamps and commands, all in seconds on one clock."""
+
+    entries: list[Entry]
+    commands: list[Command]
+    notes: list[str]  # what had to be assumed or left out
+
+
+def read_log(
+    source: Source,
+    states: Sequence[str],
+    inputs: Sequence[str],
+    dt: float | None,
+    *,
+    commands_optional: bool = False,
+) -> Log:
+    """The states and commands of a log. `dt` tells the unit of a CSV file's time."""
+    reader = _Reader(source, dt)
+    entries, commands = reader.entries(states), []
+    try:
+        commands = reader.commands(inputs, entries) if inputs else []
+    except SreachError as error:
+        if not commands_optional:
+            raise
+        reader.notes.append(f"without commands the model is not tested ({error})")
+    return _on_one_clock(Log(entries, commands, reader.notes), source)
 
 
 def write_log(path: PathLike, problem: Problem, states: Array, inputs: Array) -> None:
@@ -65,33 +92,131 @@ def write_log(path: PathLike, problem: Problem, states: Array, inputs: Array) ->
     write_atomically(path, table_text(["time", *problem.state_names, *problem.input_names], rows))
 
 
-def _columns(path: PathLike, names: Sequence[str]) -> Array:
-    table = read_table(path)
-    values = table.columns(["time", *names])
-    for index in np.flatnonzero(~np.isfinite(values[:, 0])):
-        raise SreachError(f"{path}:{table.rows[index][0]}: the time is missing or not finite")
-    return values
+class _Reader:
+    """Opens each file once, and keeps the notes."""
+
+    def __init__(self, source: Source, dt: float | None) -> None:
+        self.source, self.dt, self.unit = source, dt, source.time_unit
+        self.notes: list[str] = []
+        self.table, self.bag = cache(read_table), cache(self._bag)
+
+    def entries(self, names: Sequence[str]) -> list[Entry]:
+        path, fields = self.source.path, self.source.states
+        if not is_bag(path):
+            times, values = self._columns(path, fields.fields or names, "--fields", held=False)
+            return [Entry(time, Reading(state)) for time, state in zip(times, values, strict=True)]
+        entries = []
+        for time, kind, message in self._messages(path, self.source.topic, STATE_TYPES, "states"):
+            try:
+                reading = replace(fields, kind=kind).read(message, names)
+                entries.append(Entry(time, reading))
+            except ReadingError as fault:
+                entries.append(Entry(time, fault))
+        return entries
+
+    def commands(self, names: Sequence[str], entries: list[Entry]) -> list[Command]:
+        source = self.source
+        path, topic = source.command_path or source.path, source.command_topic
+        if not is_bag(path):
+            flags = "--command-fields, or their file with --commands"
+            times, values = self._columns(path, source.commands.fields or names, flags, held=True)
+            commands = [Command(*command) for command in zip(times, values, strict=True)]
+        else:
+            posed = [(time, each.heading) for time, each in entries if isinstance(each, Reading)]
+            arrivals, commands = np.array([time for time, _ in posed]), []
+            for time, kind, message in self._messages(path, topic, COMMAND_TYPES, "commands"):
+                latest = int(arrivals.searchsorted(time, side="right")) - 1
+                heading = posed[latest][1] if latest >= 0 else None
+                inputs = replace(source.commands, kind=kind).read(message, heading)
+                if len(inputs) != len(names):
+                    hint = "" if kind == "array" else "; name its fields with --command-fields"
+                    raise SreachError(
+                        f"{path}: {topic} gives {len(inputs)} inputs, not {len(names)}{hint}"
+                    )
+                commands.append(Command(time, inputs))
+        first, last = entries[0].time, entries[-1].time
+        sent = [command.time for command in commands]
+        if source.command_path and (min(sent) > last or max(sent) < first):
+            raise SreachError(
+                f"{path}: its times, {min(sent):.6g} to {max(sent):.6g} s, miss those of the "
+                f"states, {first:.6g} to {last:.6g} s; both files need the same clock and unit"
+            )
+        return commands
+
+    def _columns(
+        self, path: PathLike, names: Sequence[str], flag: str, *, held: bool
+    ) -> tuple[list[float], Array]:
+        series = read_series(self.table(str(path)), names, self.source.time_column, flag, held=held)
+        # Commands may come at any rate, so they go by the states' unit unless they name theirs.
+        unit = (
+            self.source.time_unit or stated_unit(series) or self.unit or self._guess(path, series)
+        )
+        self.unit = unit
+        return (series.times / TIME_UNITS[unit]).tolist(), series.values
+
+    def _guess(self, path: PathLike, series: Series) -> str:
+        unit, spacing = guessed_unit(series, self.dt), usual_spacing(series.times)
+        if unit is None:
+            raise SreachError(
+                f"{path}: its rows are {spacing:.6g} apart in {series.time_title!r}, which does "
+                f"not tell the unit; state --time-unit, one of {', '.join(TIME_UNITS)}"
+            )
+        if unit != "s" or (self.dt is None and spacing >= 4):
+            self.notes.append(f"{series.time_title!r} is read in {unit}; --time-unit sets another")
+        return unit
+
+    def _bag(self, path: PathLike) -> Bag:
+        bag = read_bag(path, (self.source.topic, self.source.command_topic), _KINDS)
+        self.notes += [f"{name} is cut short, and is read up to there" for name in bag.cut_short]
+        return bag
+
+    def _messages(
+        self, path: PathLike, topic: str, types: Mapping[str, str], what: str
+    ) -> list[Message]:
+        """The messages on a topic, each with the short name of its kind."""
+        bag, short = self.bag(str(path)), {name: kind for kind, name in types.items()}
+        messages = [each for each in bag.messages[topic.strip("/")] if each.kind in short]
+        if not messages:
+            found = ", ".join(sorted(name for name, kind in bag.kinds.items() if kind in short))
+            flag = "--topic" if what == "states" else "--command-topic"
+            raise SreachError(
+                f"{path}: no {what} on the topic {topic!r}{' before the cut' * bool(bag.cut_short)}"
+                f"; topics with {what}, for {flag}: {found or 'none'}"
+            )
+        return [message._replace(kind=short[message.kind]) for message in messages]
 
 
-def _messages(
-    path: PathLike, topic: str, types: Mapping[str, str], what: str
-) -> Iterator[tuple[float, str, Any]]:
-    """The time, kind and content of each message on a topic."""
-    try:
-        from rosbags.highlevel import AnyReader
-        from rosbags.typesys import Stores, get_typestore
-    except ImportError:
-        raise SreachError(f"{path}: reading a bag needs `pip install rosbags`") from None
-    kinds = {name: kind for kind, name in types.items()}
-    try:
-        with AnyReader([user_path(path)], default_typestore=get_typestore(Stores.LATEST)) as bag:
-            usable = [entry for entry in bag.connections if entry.msgtype in kinds]
-            chosen = [entry for entry in usable if entry.topic.strip("/") == topic.strip("/")]
-            if not chosen:
-                found = ", ".join(sorted({entry.topic for entry in usable})) or "none"
-                raise SreachError(f"no {what} on the topic {topic!r}; topics with {what}: {found}")
-            for connection, nanoseconds, data in bag.messages(chosen):
-                message = bag.deserialize(data, connection.msgtype)
-                yield nanoseconds * 1e-9, kinds[connection.msgtype], message
-    except Exception as cause:  # each storage backend has its own errors for a damaged bag
-        raise SreachError(f"{path}: {cause}") from None
+def _on_one_clock(log: Log, source: Source) -> Log:
+    """The log on its stamps' clock, if the recorder had another: a simulator's has its own pace."""
+    stamped = [(time, each.stamp) for time, each in log.entries if isinstance(each, Reading)]
+    pairs = np.array([pair for pair in stamped if pair[1] is not None]).reshape(-1, 2)
+    if not len(pairs):
+        return log
+    arrivals, stamps = pairs.T
+    if not stamps.any():
+        entries = [
+            Entry(time, each._replace(stamp=None) if isinstance(each, Reading) else each)
+            for time, each in log.entries
+        ]
+        return Log(entries, log.commands, [*log.notes, "the stamps are all zero, and are ignored"])
+    age = float(np.median(arrivals - stamps))
+    apart = f"states were recorded {abs(age):.4g} s {'after' if age > 0 else 'before'} their stamps"
+    if not source.separate_clocks and abs(age) < _OTHER_CLOCK:
+        doubt = [f"{apart}; if those are two clocks, state --separate-clocks"]
+        return replace(log, notes=log.notes + doubt * (not -_ODD_AGE / 100 < age < _ODD_AGE))
+    for index in np.flatnonzero(np.diff(stamps) < -_ODD_AGE):
+        raise SreachError(
+            f"{source.path}: the stamps go back from {stamps[index]:.12g} to "
+            f"{stamps[index + 1]:.12g} s, as when a simulation is reset; cut the bag there"
+        )
+    stamps = np.maximum.accumulate(stamps)
+
+    def moved(time: float) -> float:
+        beyond = time - min(max(time, arrivals[0]), arrivals[-1])
+        return float(np.interp(time, arrivals, stamps) + beyond)
+
+    return Log(
+        [Entry(moved(time), reading) for time, reading in log.entries],
+        [Command(moved(time), inputs) for time, inputs in log.commands],
+        [*log.notes, f"{apart}, so the stamps' clock is used, and the states' age is unknown"],
+    )

@@ -7,23 +7,26 @@ from typing import Any
 import numpy as np
 import yaml
 
-from sreach_ros.fitting.estimate import Estimate
-from sreach_ros.fitting.transitions import Transition
+from sreach_ros.errors import SreachError
+from sreach_ros.fitting.fit import Fit
+from sreach_ros.fitting.track import Track
 from sreach_ros.model.dynamics import is_constant
 from sreach_ros.model.planar import GEOMETRY_FILES
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.reader import read_problem
+from sreach_ros.numerics import Array
 from sreach_ros.text.fields import MATRIX_FILE, Field, Origin
 from sreach_ros.text.files import PathLike, user_path
 
 _NAMES = ("name", "states", "inputs")
+_NOT_NEEDED = ("feedback", "evidence")
 
 
 def stated_model(root: Field, with_dynamics: bool) -> Problem:
     """The problem of a template, with stand-ins for the parts that the fit is to supply."""
     if not isinstance(root.value, dict):
         return read_problem(root)
-    mapping = {key: value for key, value in root.value.items() if key != "feedback"}
+    mapping = {key: value for key, value in root.value.items() if key not in _NOT_NEEDED}
     if with_dynamics and not root["dynamics"]:
         if not root["states"]:
             raise root["states"].expected("the states' names, since there are no dynamics")
@@ -35,24 +38,23 @@ def stated_model(root: Field, with_dynamics: bool) -> Problem:
     return problem
 
 
-def from_ranges(
-    steps: list[Transition], dt: float, states: Sequence[str], inputs: Sequence[str]
-) -> Field:
+def from_ranges(track: Track, dt: float, states: Sequence[str], inputs: Sequence[str]) -> Field:
     """A template whose tube and input set are the ranges that a log covers."""
 
-    def box(values: list[Any]) -> dict[str, Any]:
-        return {"lower": np.min(values, axis=0).tolist(), "upper": np.max(values, axis=0).tolist()}
+    def box(values: Array, names: Sequence[str]) -> dict[str, Any]:
+        known = values[~np.isnan(values).any(axis=1)]
+        if not len(known):
+            raise SreachError(f"never gives all of {', '.join(names)} at once")
+        return {"lower": known.min(axis=0).tolist(), "upper": known.max(axis=0).tolist()}
 
     mapping: dict[str, Any] = {"dt": dt, "horizon": 10, "states": list(states)}
     if inputs:
-        mapping |= {"inputs": list(inputs), "input_set": box([step.inputs for step in steps])}
-    mapping["tube"] = {"safe": box([step.state for step in steps])}
+        mapping |= {"inputs": list(inputs), "input_set": box(track.commands, inputs)}
+    mapping["tube"] = {"safe": box(track.states, states)}
     return Field({**mapping, "precompute": {"levels": [0.9, 0.99]}}, Origin())
 
 
-def fitted_text(
-    root: Field, found: Estimate, noise: dict[str, Any], with_dynamics: bool, output: PathLike
-) -> str:
+def fitted_text(root: Field, found: Fit, with_dynamics: bool, output: PathLike) -> str:
     """The template with the fit put in, as YAML that has been checked to load."""
     folder = user_path(output).parent
 
@@ -67,16 +69,14 @@ def fitted_text(
             return os.path.relpath(root.origin.folder / user_path(value), folder)
         return _scalar(value) if isinstance(value, str) else value
 
-    mapping = typed(root.value)
+    mapping, (A, B, *_) = typed(root.value), found.estimate.model
     if with_dynamics:
-        mapping["dynamics"] = {"A": found.A.tolist()} | (
-            {"B": found.B.tolist()} if found.B.size else {}
-        )
+        mapping["dynamics"] = {"A": A.tolist()} | ({"B": B.tolist()} if B.size else {})
     mapping["dynamics"].pop("F", None)  # the residuals are of the states themselves
-    mapping["noise"] = noise
+    mapping |= {"noise": found.noise, "evidence": found.evidence.to_mapping()}
     read_problem(Field(mapping, Origin(f"{output} (not written)", folder)))
-    notes = [f"Fitted to {found.transitions} recorded steps."]
-    notes += [f"WARNING: {warning}" for warning in found.warnings]
+    notes = [f"Fitted to {len(found.estimate.spans)} recorded steps."]
+    notes += [f"WARNING: {warning}" for warning in found.evidence.warnings]
     if root.origin.folder is None:
         notes.append("The tube and input_set are only the log's ranges: replace them with yours.")
     body = yaml.safe_dump(mapping, sort_keys=False, default_flow_style=None, allow_unicode=True)

@@ -19,6 +19,21 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BINARY_KINDS = {
+    b"\x89MCAP": "an MCAP bag",
+    b"#ROSBAG V": "a ROS 1 bag",
+    b"SQLite format 3\0": "an SQLite database",
+    b"\x28\xb5\x2f\xfd": "zstd-compressed",
+    b"\x1f\x8b": "gzip-compressed",
+    b"PK\3\4": "a zip archive or a spreadsheet",
+    b"\xd0\xcf\x11\xe0": "an Office document",
+    b"ULog\1": "a PX4 ULog",
+    b"\x93NUMPY": "a NumPy array",
+    b"MATLAB 5.0 MAT": "a MATLAB file",
+    b"\x89PNG": "a picture",
+    b"%PDF-": "a PDF",
+}
+_CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {
     0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)
@@ -40,21 +55,29 @@ def read_text(path: PathLike, most_bytes: int, error: type[SreachError] = Sreach
         raise error(f"{path}: cannot be read: {getattr(cause, 'strerror', cause)}") from None
     if too_large or len(data) > most_bytes:
         raise error(f"{path}: is larger than the limit of {most_bytes // 2**20} MB")
+    kind = next((f" ({kind})" for mark, kind in _BINARY_KINDS.items() if data.startswith(mark)), "")
     try:
-        text = _decode(data, path)
-    except UnicodeError as cause:
-        raise error(f"{path}: is not a text file: {cause}") from None
+        text = None if kind else _decode(data, path)
+    except UnicodeError:
+        text = None
+    if text is None:
+        raise error(f"{path}: is not a text file: it is binary{kind}")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes, path: PathLike) -> str:
+def _decode(data: bytes, path: PathLike) -> str | None:
+    """None for bytes that are no text."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
     if 0 in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+        text = data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+        mostly_ascii = 2 * len(text[:4096].encode("ascii", "ignore")) > len(text[:4096])
+        return text if mostly_ascii and not _CONTROL.search(text[:4096]) else None
     # Keys and numbers are ASCII in every code page; only names and comments can differ.
-    text = data.decode("utf-8", errors="surrogateescape")
+    text = data.rstrip(b"\0").decode("utf-8", errors="surrogateescape")  # a power cut pads a file
+    if len(_CONTROL.findall(text[:4096])) > 1:
+        return None
     if not _UNDECODED.search(text):
         return text
     for number, line in enumerate(text.splitlines(), start=1):

@@ -68,7 +68,7 @@ def fit(tmp_path, monkeypatch, capsys):
     ],
 )
 def test_the_model_is_recovered(fit, words):
-    assert fit(run(), *words)["warnings"] == []
+    assert fit(run(), *words, "--no-calibrate")["warnings"] == []
     problem = sr.load_problem("out.yaml")
     np.testing.assert_allclose(problem.A[0], A, atol=0.01)
     np.testing.assert_allclose(problem.B[0], B, atol=0.01)
@@ -95,7 +95,7 @@ def test_broken_assumptions_are_warned_of(fit, kind, warning, tmp_path):
     ("rows", "cause"),
     [
         (lambda: run(30), "too little data: 29 pairs"),
-        (lambda: run() * [1000, 1, 1, 1], "check dt and the unit of time"),
+        (lambda: run() * [10, 1, 1, 1], "check dt and the unit of time"),
         (lambda: run()[::-1], "the time goes back"),
         (lambda: run(control=lambda x, rng: 0.5), "push never changes"),
         (lambda: run(control=lambda x, rng: -x[0] - x[1]), "x, vx, push move together"),

@@ -1,0 +1,131 @@
+"""From a track to a calibrated model and its evidence."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sreach_ros.fitting.calibration import Calibration, calibrate, limits
+from sreach_ros.fitting.delay import likely_delay
+from sreach_ros.fitting.estimate import Estimate, doubts, estimate, frozen, with_positions
+from sreach_ros.fitting.regression import Structure
+from sreach_ros.fitting.spans import spans_of
+from sreach_ros.fitting.track import Track
+from sreach_ros.model.distributions import FAMILIES
+from sreach_ros.model.evidence import Evidence
+from sreach_ros.model.flow import Part
+from sreach_ros.model.problem import Problem
+
+_FAR = 1.5  # a widening for the fit's own error that a wider log would be worth avoiding
+
+
+@dataclass(frozen=True)
+class Method:
+    """The flags of `sreach fit` of the same names. A `delay` of None is the likely one."""
+
+    dynamics: bool = False
+    distribution: str = "gaussian"
+    calibrate: bool = True
+    confidence: float | None = None
+    delay: float | None = 0.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The plain estimate, and the widened noise as a problem file states it."""
+
+    estimate: Estimate
+    noise: dict[str, Any]
+    calibration: Calibration
+    likely_delay: float
+    evidence: Evidence
+    notes: list[str]  # how a better model could be had
+
+
+def fit(track: Track, problem: Problem, method: Method) -> Fit:
+    """A model for a problem's states, horizon and tube. Refuses data that cannot tell."""
+    dt, names = problem.dt, (*problem.state_names, *problem.input_names)
+    likely = likely_delay(track, spans_of(track, dt), dt)
+    delay = likely if method.delay is None else method.delay
+    spans = spans_of(track.delayed(delay), dt)
+    found = estimate(spans, dt, names, _structure(problem, method))
+    if method.dynamics and method.calibrate:
+        found = with_positions(found, dt, names, problem.A[0])
+    gaussian = not doubts(found, problem.state_names, "gaussian")
+    calibration = calibrate(found, problem, looks_gaussian=gaussian)
+    widening = calibration.widening if method.calibrate else 1.0
+    if method.confidence:
+        widening *= float(np.sqrt(found.variance_bound(method.confidence)))
+    warnings = frozen(found, problem.state_names) + doubts(
+        found, problem.state_names, method.distribution
+    )
+    ranges = zip(names, spans.regressors.min(axis=0), spans.regressors.max(axis=0), strict=True)
+    evidence = Evidence(
+        seconds=_rounded(spans.lengths.sum() * dt),
+        ranges={name: (_rounded(low), _rounded(high)) for name, low, high in ranges},
+        calibrated=method.calibrate,
+        widening=widening,
+        smallest_risk=_rounded(calibration.held_out.smallest_risk),
+        delay=delay,
+        warnings=(*warnings, *_untested(found, calibration, problem, method)),
+    )
+    noise = _noise(found.model, widening, method.distribution)
+    notes = _notes(found, calibration, problem) if method.calibrate else []
+    return Fit(found, noise, calibration, likely, evidence, notes)
+
+
+def _structure(problem: Problem, method: Method) -> Structure:
+    stated = np.hstack([problem.A[0], problem.B[0]])
+    structure = Structure(stated, np.full(stated.shape[1], method.dynamics))
+    if method.dynamics or problem.continuous is None:
+        return structure
+    return structure._replace(rates=problem.continuous[0] * problem.dt)
+
+
+def _noise(model: Part, widening: float, distribution: str) -> dict[str, Any]:
+    mean, covariance = model.drift.tolist(), widening**2 * model.covariance
+    if distribution == "gaussian":
+        return {"mean": mean, "covariance": covariance.tolist()}
+    scale = np.sqrt(covariance.diagonal()) / FAMILIES[distribution].spread
+    return {"distribution": distribution, "mean": mean, "scale": scale.tolist()}
+
+
+def _untested(found: Estimate, needs: Calibration, problem: Problem, method: Method) -> list[str]:
+    """Warnings of what the calibration does not cover."""
+    warnings, names = [], problem.state_names
+    if not needs.held_out.independent:
+        warnings.append("no stretch of the log lasts the horizon, so only its start is tested")
+    if not method.calibrate and needs.widening > _FAR:
+        warnings.append(
+            f"the noise is not calibrated, which would widen it {needs.widening:.3g} times"
+        )
+    unbounded = ~np.isfinite(limits(problem)).all(axis=0) & found.structure.free
+    if method.calibrate and unbounded.any():
+        which = ", ".join(names[index] for index in np.flatnonzero(unbounded))
+        warnings.append(
+            f"the tube does not bound {which}, so the error of A is allowed for only from states "
+            "within the log's range"
+        )
+    return warnings
+
+
+def _notes(found: Estimate, needs: Calibration, problem: Problem) -> list[str]:
+    notes, free = [], found.structure.free
+    if free.any() and not free.all():
+        kept = ", ".join(problem.state_names[index] for index in np.flatnonzero(~free))
+        notes.append(f"no motion depends on {kept}, as the problem states; the log agrees")
+    if needs.reach > _FAR:
+        notes.append(
+            f"the log is short, or covers little of the tube and the input set, which widens the "
+            f"noise {needs.reach:.3g} times; record longer, and nearer to their edges"
+        )
+    if lone := needs.lone_error(problem.dt):
+        notes.append(
+            f"one error, at {lone[0]:.13g} s, is {lone[1]:.3g} times any other and sets the "
+            "widening; if it is a glitch of the log and not of the robot, delete those rows"
+        )
+    return notes
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.9g}")
