@@ -1,4 +1,4 @@
-"""Sets in the plane of two states: a convex polygon, and a corridor along waypoints."""
+"""Polygons in the plane of two states."""
 
 import json
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import shapely.wkt
-from shapely.geometry import LineString, Polygon, shape
+from shapely.geometry import Polygon, shape
 from shapely.validation import explain_validity
 
 from sreach_ros import limits
@@ -18,55 +18,25 @@ from sreach_ros.text.files import read_text, user_path
 
 GEOMETRY_FILES = (".wkt", ".txt", ".json", ".geojson")
 _SOURCES = ("points", "wkt", "geojson")
-_CAP_EDGES = 2  # in each quarter of a corridor's round ends; every edge costs some risk
-CORRIDOR_ROWS = 2 + 4 * _CAP_EDGES
 
 
 def read_polygon(field: Field, names: Sequence[str]) -> Polyhedron:
     """The states in which a disc of `radius` lies inside a convex polygon."""
     field.mapping("states", "radius", *_SOURCES)
-    plane, given = _plane(field["states"], names), [key for key in _SOURCES if field[key]]
+    plane, given = read_plane(field["states"], names), [key for key in _SOURCES if field[key]]
     if len(given) != 1:
         raise field.error(f"expected one of {', '.join(_SOURCES)}")
     source = field[given[0]]
     corners = source.matrix(None, 2) if given == ["points"] else _outline(source, given[0])
-    normals, offsets = _edges(source, corners)
-    radius = _radius(field["radius"])
+    normals, offsets = convex_edges(source, corners)
+    radius = read_radius(field["radius"])
     if radius and Polygon(corners - corners.mean(axis=0)).buffer(-radius).is_empty:
         raise field["radius"].error(f"a disc of radius {radius:g} does not fit in the polygon")
-    return _lifted(normals, offsets - radius, plane, len(names))
+    return lifted(normals, offsets - radius, plane, len(names))
 
 
-def read_corridor(field: Field, names: Sequence[str], horizon: int) -> list[Polyhedron]:
-    """A set for each step, around the leg that a point moving evenly along the path is on."""
-    field.mapping("states", "waypoints", "width", "radius", "window")
-    plane, points = _plane(field["states"], names), field["waypoints"].matrix(None, 2)
-    legs = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    points = points[np.append(True, legs > ROUNDING * (legs.sum() + np.abs(points).max()))]
-    if len(points) < 2:
-        raise field["waypoints"].expected("two or more different points")
-    room = field["width"].positive() / 2 - _radius(field["radius"])
-    if room <= 0:
-        raise field["radius"].error("the robot is as wide as the corridor, or wider")
-    window = field["window"].positive() if field["window"] else np.inf
-    ends = np.append(0.0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
-    sets = []
-    for along in np.linspace(0.0, ends[-1], horizon + 1):
-        leg = min(int(np.searchsorted(ends, along, side="right")), len(ends) - 1) - 1
-        span = np.clip([along - window / 2, along + window / 2], ends[leg], ends[leg + 1])
-        heading = (points[leg + 1] - points[leg]) / (ends[leg + 1] - ends[leg])
-        if not np.isfinite(heading).all():  # NaN crashes Shapely
-            raise field["waypoints"].error(f"leg {leg} is too short to have a direction")
-        # The buffer's corners lie on the true round ends, so it stays inside the corridor.
-        piece = LineString(np.outer(span - ends[leg], heading)).buffer(room, _CAP_EDGES)
-        if piece.is_empty:
-            raise field["width"].error("is too small against the length of the path")
-        normals, offsets = _edges(field, np.array(piece.convex_hull.exterior.coords))
-        sets.append(_lifted(normals, offsets + normals @ points[leg], plane, len(names)))
-    return sets
-
-
-def _plane(field: Field, names: Sequence[str]) -> list[int]:
+def read_plane(field: Field, names: Sequence[str]) -> list[int]:
+    """The places of the two states that a field names."""
     if not field and len(names) == 2:
         return [0, 1]
     given = [entry.text() for entry in field.items()] if field else []
@@ -76,7 +46,8 @@ def _plane(field: Field, names: Sequence[str]) -> list[int]:
     return [list(names).index(name) for name in given]
 
 
-def _radius(field: Field) -> float:
+def read_radius(field: Field) -> float:
+    """The robot's radius, by default 0."""
     if field and field.number() < 0:
         raise field.expected("0 or more")
     return field.number() if field else 0.0
@@ -126,7 +97,7 @@ def _floats(value: Any) -> Any:
     return [_floats(item) for item in value] if isinstance(value, list | tuple) else float(value)
 
 
-def _edges(field: Field, corners: Array) -> tuple[Array, Array]:
+def convex_edges(field: Field, corners: Array) -> tuple[Array, Array]:
     """The unit normals and offsets of a polygon's edges, checked to be convex."""
     if len(corners) > limits.HALF_SPACES:
         raise field.error(f"has more corners than the limit of {limits.HALF_SPACES}")
@@ -150,7 +121,8 @@ def _edges(field: Field, corners: Array) -> tuple[Array, Array]:
     return normals + 0.0, np.einsum("ij,ij->i", normals, corners)
 
 
-def _lifted(normals: Array, offsets: Array, plane: list[int], size: int) -> Polyhedron:
+def lifted(normals: Array, offsets: Array, plane: list[int], size: int) -> Polyhedron:
+    """Half-planes as a set of whole states."""
     A = np.zeros((len(offsets), size))
     A[:, plane] = normals
     return Polyhedron(A, offsets)

@@ -37,7 +37,7 @@ def read_tube(
         sets = read(safe, horizon + (not field["target"]))
         sets += read(field["target"]) if field["target"] else []
     if field["corridor"]:
-        from sreach_ros.model.planar import CORRIDOR_ROWS, read_corridor
+        from sreach_ros.model.corridor import CORRIDOR_ROWS, read_corridor
 
         admit(rows + CORRIDOR_ROWS * (horizon + 1))
         pieces = read_corridor(field["corridor"], names, horizon)

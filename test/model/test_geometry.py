@@ -1,12 +1,13 @@
 """Tubes from polygons and corridors."""
 
+import itertools
 import json
 
 import numpy as np
 import pytest
 import yaml
 from reference import solved
-from shapely.geometry import LineString, Point, Polygon
+from shapely.geometry import LineString, MultiPoint, Point, Polygon
 
 import sreach_ros as sr
 
@@ -115,3 +116,49 @@ def test_waypoints_that_differ_by_rounding_are_one():
         for points in ([[0, 0], [10, 0.3]], [[0, 0], [10, 0.3], [10, 0.1 + 0.2]])
     ]
     assert tubes[0] == tubes[1]
+
+
+def walker(waypoints, horizon, most, **corridor):
+    return {
+        "dt": 1,
+        "horizon": horizon,
+        "dynamics": {"A": np.eye(2), "B": np.eye(2)},
+        "noise": {"variance": 1e-6},
+        "input_set": {"lower": -most, "upper": most},
+        "tube": {"corridor": {"waypoints": waypoints, **corridor}},
+        "precompute": {"levels": [0.9], "vertices": 4},
+    }
+
+
+@pytest.mark.parametrize(
+    ("waypoints", "horizon", "corridor"),
+    [
+        ([[0, 0], [4, 0], [4, 3]], 14, {"width": 0.8, "radius": 0.2}),
+        ([[0, 0], [8, 0], [8, 1.5], [0, 1.5]], 9, {"width": 1}),
+        ([[3 * np.sin(a), 3 - 3 * np.cos(a)] for a in np.linspace(0, 3, 200)], 12, {"width": 0.5}),
+    ],
+)
+def test_a_certified_path_stays_in_its_corridor_between_the_steps(waypoints, horizon, corridor):
+    monitor = sr.Monitor(solved(walker(waypoints, horizon, 2, **corridor)), deadline=30)
+    inside = LineString(waypoints).buffer(corridor["width"] / 2 - corridor.get("radius", 0))
+    for verdict in (monitor.query([0, 0], 0.01), monitor.closest([0, 0], [2, 2], 0.01)):
+        assert inside.contains(LineString(verdict.mean_path))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_line_between_the_sets_of_two_steps_leaves_a_corridor(seed):
+    rng = np.random.default_rng(seed)
+    waypoints = rng.normal(size=(rng.integers(2, 14), 2)).cumsum(axis=0)
+    window = rng.uniform(0.2, 3) if seed % 2 else None
+    mapping = walker(waypoints, rng.integers(4, 20), 9, width=1.2, window=window)
+    inside, tube = LineString(waypoints).buffer(0.601), sr.problem_from_mapping(mapping).tube
+    points = rng.uniform(inside.bounds[:2], inside.bounds[2:], (20_000, 2))
+    for here, there in itertools.pairwise(points[part.contains(points)] for part in tube):
+        if len(here) and len(there):
+            assert inside.contains(MultiPoint(np.vstack([here, there])).convex_hull)
+
+
+def test_a_corridor_with_too_few_steps_for_its_bends_certifies_nothing():
+    sets = solved(walker([[0, 0], [8, 0], [8, 1.5], [0, 1.5]], 1, 9, width=1))
+    assert sr.sets_from_text(sets.to_text()).at(0.9).is_empty
+    assert not sr.Monitor(sets).query([0, 0], 0.5)
