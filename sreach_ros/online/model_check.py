@@ -18,8 +18,10 @@ from sreach_ros.online.residuals import (
 )
 
 _WINDOW, _FEWEST = 200, 10  # residuals
+_STRETCHES, _STRETCH_WINDOW = (4, 8, 16), 100  # steps in a longer prediction, and how many
 _DOUBT = 1e-7  # for each test, at each look at the window
-_SHORTEST = 0.9  # steps between the two states of a residual
+_SHORTEST, _LONGEST = 0.9, 3.5  # steps between the two states of a residual
+_NO_PAIR = "no two states have arrived one to three steps apart"
 
 
 class _Residual(NamedTuple):
@@ -28,29 +30,43 @@ class _Residual(NamedTuple):
     blurred: bool  # whether the states had errors of their own
 
 
-class _Stretch(NamedTuple):
-    """A prediction from one measurement, carried on through later steps."""
+class _Stretches:
+    """The residuals of predictions over several steps, one after another."""
 
-    since: Measurement
-    motion: Motion
+    def __init__(self, length: int) -> None:
+        self.length, self.scores = length, deque[Array](maxlen=_STRETCH_WINDOW)
+        self._open: tuple[Measurement, Motion, int] | None = None
+
+    def extend(self, last: Measurement, motion: Motion, seen: Measurement) -> None:
+        """Carry the prediction on by one more motion."""
+        count = 1
+        if self._open:
+            last, so_far, count = self._open
+            motion, count = joined(so_far, motion), count + 1
+        self._open = (last, motion, count) if count < self.length else None
+        if self._open is None:
+            self.scores.append(_scores(last, motion, seen))
+
+    def interrupt(self) -> None:
+        """Give up the prediction that is under way."""
+        self._open = None
 
 
 class ModelCheck:
     """Compares each state with the timeline's prediction from the state about a step before.
 
     Errors of measurement can hide what happens in one step, but they do not grow, while a
-    mismatch does. So uncertain states are also compared with predictions over a whole horizon.
+    mismatch does. So uncertain states are also compared with predictions over several steps.
     `mismatch` is empty while the robot fits. Any thread may read it.
     """
 
-    def __init__(self, timeline: Timeline, longest: float) -> None:
-        self._timeline, self._problem, self._longest = timeline, timeline.problem, longest
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline, self._problem = timeline, timeline.problem
         self._last: Measurement | None = None
-        self._stretch: _Stretch | None = None
         self._steps: deque[_Residual] = deque(maxlen=_WINDOW)
-        self._horizons: deque[Array] = deque(maxlen=max(_WINDOW // self._problem.horizon, _FEWEST))
+        self._stretches = [_Stretches(length) for length in _STRETCHES]
         self._number, self._found = 0, (-1, "")
-        self._obstacle = "no two states have arrived a step apart"
+        self._obstacle = _NO_PAIR
 
     @property
     def samples(self) -> int:
@@ -80,19 +96,24 @@ class ModelCheck:
         try:
             motion = self._motion(last, seen)
         except Refusal as fault:
-            self._obstacle, self._stretch, self._number = str(fault), None, self._number + LAGS
+            self._obstacle, self._number = str(fault), self._number + LAGS
+            for stretches in self._stretches:
+                stretches.interrupt()
             return
         assert last is not None
         blurred = seen.error is not None or last.error is not None
-        if blurred:
-            self._extend(last, motion, seen)
+        for stretches in self._stretches:
+            if blurred:
+                stretches.extend(last, motion, seen)
+            else:
+                stretches.interrupt()
         self._steps.append(_Residual(_scores(last, motion, seen), self._number + 1, blurred))
         self._obstacle, self._number = "", self._number + 1
 
     def _motion(self, last: Measurement | None, seen: Measurement) -> Motion:
         problem, timeline = self._problem, self._timeline
-        if last is None or seen.time - last.time > self._longest:
-            raise Refusal("no_state", "no two states have arrived a step apart")
+        if last is None or seen.time - last.time > _LONGEST * problem.dt:
+            raise Refusal("no_state", _NO_PAIR)
         flow, steps = problem.flow(0), (seen.time - last.time) / problem.dt
         if flow.fault and steps < 2 - _SHORTEST and timeline.origin is None:  # nearly a whole step
             held = timeline.input_at((last.time + seen.time) / 2)
@@ -104,23 +125,17 @@ class ModelCheck:
             raise Refusal("no_command", "the robot's inputs are unknown")
         return motion
 
-    def _extend(self, last: Measurement, motion: Motion, seen: Measurement) -> None:
-        if self._stretch:
-            last, motion = self._stretch.since, joined(self._stretch.motion, motion)
-        self._stretch = _Stretch(last, motion)
-        if seen.time - last.time > (self._problem.horizon - 0.5) * self._problem.dt:
-            self._horizons.append(_scores(last, motion, seen))
-            self._stretch = None
-
     def _findings(self, steps: list[_Residual]) -> list[str]:
         if len(steps) < _FEWEST:
             return []
         scores, names = np.array([step.scores for step in steps]), self._problem.state_names
         sizes = self._sizes(scores)
         if steps[-1].blurred:  # an estimator's errors have memory, whatever the robot does
-            horizons = list(self._horizons)
-            longer = self._sizes(np.array(horizons)) if horizons and not sizes else []
-            return sizes + [f"over a horizon, {finding}" for finding in longer]
+            for stretches in self._stretches:
+                if not sizes and (longer := list(stretches.scores)):
+                    found = self._sizes(np.array(longer))
+                    sizes = [f"over {stretches.length} steps, {finding}" for finding in found]
+            return sizes
         numbers = np.array([step.number for step in steps])
         memory = correlated(scores, numbers, names, _DOUBT, lags=1)
         return sizes + biased(scores, names, _DOUBT) + memory

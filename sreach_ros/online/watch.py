@@ -73,7 +73,7 @@ class Watch:
         self._resting = policy.resting_input(problem)
         self._unknown = Held.between(*problem.input_set.bounding_box)
         before = self._unknown if policy.observing or self._resting is None else Held(self._resting)
-        memory = 2 * (self.timeout + problem.dt) + policy.delay
+        memory = 2 * self.timeout + 5 * problem.dt + policy.delay
         self._timeline: Timeline = Timeline(problem, before, memory)
         if old and keep_inputs:
             self._timeline.take_inputs(old)
@@ -82,7 +82,7 @@ class Watch:
         self._pace = Pace(problem.dt, policy.delay, problem.horizon * problem.dt, self.timeout)
         self._heard = self._cycled = -math.inf
         if policy.model_check != "none":
-            self.model_check = ModelCheck(self._timeline, longest=self.timeout + problem.dt)
+            self.model_check = ModelCheck(self._timeline)
 
     # What arrives
 
