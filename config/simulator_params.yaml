@@ -9,3 +9,7 @@
     command_type: array      # or twist, twist_stamped
     command_fields: ""       # such as [linear.x]
     endless: false           # true: no restart after N steps
+    rate: ""                 # states a second; unset is one for each step
+    age: 0.0                 # seconds from taking a state until it is published
+    jitter: 0.0              # each state is taken up to this many seconds early or late
+    delay: 0.0               # seconds from a command until it acts

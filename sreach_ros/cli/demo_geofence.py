@@ -12,11 +12,11 @@ from scipy.special import bdtrc
 from sreach_ros import example_path, load_problem
 from sreach_ros.cli.common import report
 from sreach_ros.cli.main import main
-from sreach_ros.demo.patrol import patrol
-from sreach_ros.sim.plant import Plant
+from sreach_ros.demo.patrol import LINK, patrol
+from sreach_ros.sim.timed_plant import TimedPlant
 from sreach_ros.viz.patrol import draw_patrol
 
-_RISK, _CYCLES, _RECORDED = 1e-5, 1000, 2000
+_RISK, _CYCLES, _RECORDED = 1e-5, 2500, 2000
 
 
 def run(options: argparse.Namespace) -> int:
@@ -32,9 +32,12 @@ def run(options: argparse.Namespace) -> int:
                     return code
         sets, states, wanted, actions = patrol(path, Path(fitted), _RISK, _CYCLES, seconds=25)
     robot = load_problem(path)
-    plant, unfiltered = Plant(robot), [states[0]]
-    for command in wanted[:-1]:
-        unfiltered.append(plant.step(0, unfiltered[-1][None], command)[0])
+    plant, unfiltered = TimedPlant(robot, LINK, seed=0, endless=True), []
+    plant.restart(states[0], 0.0)
+    for command in wanted:
+        now = plant.next_published
+        unfiltered += [state.values for state in plant.advance(now)]
+        plant.command(command, now)
     inside, cycles = robot.tube[0].contains(states), len(states)
     exits = int((inside[:-1] & ~inside[1:]).sum())
     consistent = not exits or bool(bdtrc(exits - 1, cycles, _RISK) > 1e-3)
@@ -52,6 +55,8 @@ def run(options: argparse.Namespace) -> int:
     lines = [
         f"geofence: a model fitted to {_RECORDED} simulated steps, then {cycles} cycles over "
         "ROS 2 topics with a controller that drives at the fence",
+        f"timing: states at {LINK.rate:g} Hz and {LINK.age * 1e3:g} ms old; commands act "
+        f"{LINK.delay * 1e3:g} ms late",
         f"promised: the chance of leaving is at most {cycles} x {_RISK:g} = {cycles * _RISK:.3g}",
         f"filtered: left {exits} times; {actions.count('passed')} commands passed untouched",
         f"unfiltered: outside for {figures['outside_unfiltered']} of the cycles",

@@ -2,11 +2,12 @@
 
 import time
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
@@ -16,8 +17,10 @@ from sreach_ros.demo.rig import parameters, rig
 from sreach_ros.examples import config_folder
 from sreach_ros.numerics import Array
 from sreach_ros.online.readings import StateMap
+from sreach_ros.sim.timed_plant import Link
 
-_LEG = 70  # cycles for which the controller keeps one heading
+LINK = Link(rate=50.0, age=0.06, delay=0.04)
+_LEG = 7.0  # seconds for which the controller keeps one heading
 _TURN = 2.4  # radians between headings
 
 
@@ -33,49 +36,56 @@ class Patrol(NamedTuple):
 def patrol(robot: Path, model: Path, risk: float, cycles: int, seconds: float) -> Patrol:
     """Simulate the problem `robot`, and filter its commands with the problem `model`."""
     shared = ["--params-file", str(config_folder() / "geofence_params.yaml")]
-    # The pilot relays each message and keeps the clock, so the run is as fast as the filter.
+    # The pilot relays each message and the clock, so the run is as fast as the filter.
     relayed = ["-r", "state:=judged", "-r", "command:=filtered", "-r", "/clock:=clock"]
-    timing = parameters(use_sim_time=True, state_timeout=1000, deadline=10, risk=f"{risk:.12f}")
+    timing = parameters(use_sim_time=True, state_timeout=1000, deadline=10, delay=LINK.delay)
+    plant = parameters(problem=robot, lockstep=True, **LINK._asdict())
     nodes = {
         "precompute": parameters(problem=model),
-        "monitor": shared + relayed + timing,
-        "simulator": shared + parameters(problem=robot, step_on_command=True),
+        "monitor": shared + relayed + timing + parameters(risk=f"{risk:.12f}"),
+        "simulator": [*shared, "-r", "/clock:=plant_clock", *plant],
     }
     with rig(nodes) as pilot:
         pilot.listen("reach_sets", String)
         sets = sets_from_text(pilot.receive("reach_sets").data)
-        for topic, kind in (
-            ("state", Odometry),
-            ("filtered", TwistStamped),
-            ("intervention", String),
-        ):
-            pilot.listen(topic, kind)
-        pilot.connect("command", TwistStamped(), "state")
-        odometry = pilot.ask("command", TwistStamped(), "state")
+        pilot.listen("state", Odometry)
+        pilot.listen("filtered", TwistStamped)
+        pilot.listen("intervention", String)
 
-        def offer(cycle: int, state: Any, wanted: Array) -> None:
-            now = Time(seconds=1 + cycle * sets.problem.dt).to_msg()
+        def offer(state: Odometry, wanted: Array) -> None:
+            now = (Time.from_msg(state.header.stamp) + Duration(seconds=LINK.age)).to_msg()
             command = TwistStamped()
-            command.header.stamp = state.header.stamp = now
+            command.header.stamp = now
             command.twist.linear.x, command.twist.linear.y = wanted.tolist()
             pilot.send("clock", Clock(clock=now))
             pilot.send("command_in", command)
             pilot.send("judged", state)
 
+        def step(command: TwistStamped, last: Odometry) -> Odometry:
+            """The simulator repeats a state that goes unanswered, so wait for a new one."""
+            state = pilot.ask("command", command, "state")
+            while state.header.stamp == last.header.stamp:
+                state = pilot.receive("state")
+            return state
+
+        def moving() -> bool:
+            return any(state.header.stamp.nanosec for state in pilot.inbox["state"])
+
         def passing() -> bool:
             actions = [message.data for message in pilot.inbox["intervention"]]
             return "passed" in actions and bool(pilot.inbox["filtered"])
 
-        pilot.repeat("command_in", lambda: offer(0, odometry, np.zeros(2)), passing)
+        # Once the plant's clock has moved, it hears commands, and is ahead of the monitor's.
+        pilot.repeat("command", lambda: pilot.send("command", TwistStamped()), moving)
+        odometry = pilot.receive("state")
+        pilot.repeat("command_in", lambda: offer(odometry, np.zeros(2)), passing)
         states, commands, actions = [], [], []
         end = time.monotonic() + seconds
-        for cycle in range(1, cycles + 1):
-            heading = _TURN * (cycle // _LEG)
+        while len(states) < cycles and time.monotonic() < end:
+            heading = _TURN * (len(states) // (_LEG * LINK.rate))
             commands.append(0.9 * np.array([np.cos(heading), np.sin(heading)]))
             states.append(StateMap("odometry").read(odometry, sets.problem.state_names).state)
-            offer(cycle, odometry, commands[-1])
+            offer(odometry, commands[-1])
             actions.append(pilot.receive("intervention").data)
-            odometry = pilot.ask("command", pilot.receive("filtered"), "state")
-            if time.monotonic() > end:
-                break
+            odometry = step(pilot.receive("filtered"), odometry)
     return Patrol(sets, np.array(states), np.array(commands), actions)

@@ -15,7 +15,7 @@ from sreach_ros.nodes.common import Parameters, declare, message_type, vector_me
 from sreach_ros.numerics import Array
 from sreach_ros.online.commands import COMMAND_TYPES, CommandMap, read_command_fields
 from sreach_ros.online.readings import POSE_FIELDS, STATE_TYPES, TWIST_FIELDS
-from sreach_ros.sim.plant import Plant
+from sreach_ros.sim.timed_plant import Link, SteppedPlant, Timed, TimedPlant
 from sreach_ros.stop import Stop
 from sreach_ros.text.fields import Field
 
@@ -33,7 +33,12 @@ PARAMETERS: Parameters = {
     "command_type": ("array", f"One of {', '.join(COMMAND_TYPES)}."),
     "command_fields": ("", "The twist's field for each input, such as linear.x."),
     "endless": (False, "Go on after N steps, with the dynamics of step 0, instead of restarting."),
+    "rate": ("", "States a second, from a plant in continuous time. Empty: one for each step."),
+    "age": (0.0, "Seconds from taking a state until it is published."),
+    "jitter": (0.0, "Each state is taken up to this many seconds early or late."),
+    "delay": (0.0, "Seconds from a command until it acts."),
 }
+_PAUSE = 4  # steps of silence between episodes, so that no listener takes the jump for a motion
 
 
 class SimulatorNode(Node):
@@ -41,53 +46,75 @@ class SimulatorNode(Node):
 
     def __init__(self) -> None:
         super().__init__("sreach_simulator")
-        parameters = declare(self, PARAMETERS)
-        self._problem = problem = load_problem(parameters["problem"].text())
-        self._plant = Plant(problem, parameters["seed"].integer(0, 2**32 - 1))
-        if parameters["initial_state"]:
-            self._initial = parameters["initial_state"].vector(problem.state_size)
-        else:
-            self._initial = problem.tube[0].middle
-        lockstep = parameters["lockstep"].flag()
-        self._on_demand = lockstep or parameters["step_on_command"].flag()
-        self._endless = parameters["endless"].flag()
-        self._kind = parameters["state_type"].choice(("array", "joint_state", "odometry"))
+        given = declare(self, PARAMETERS)
+        self._problem = problem = load_problem(given["problem"].text())
+        seed, endless = given["seed"].integer(0, 2**32 - 1), given["endless"].flag()
+        self._plant: SteppedPlant | TimedPlant = SteppedPlant(problem, seed, endless)
+        if link := _link(given, problem.dt):
+            self._plant = TimedPlant(problem, link, seed, endless)
+        start = given["initial_state"]
+        self._initial = start.vector(problem.state_size) if start else problem.tube[0].middle
+        lockstep = given["lockstep"].flag()
+        self._on_demand = lockstep or given["step_on_command"].flag()
+        self._kind = given["state_type"].choice(("array", "joint_state", "odometry"))
         if self._kind == "odometry":
-            self._fields = _odometry_fields(parameters["state_fields"], problem.state_names)
+            self._fields = _odometry_fields(given["state_fields"], problem.state_names)
         self._publisher = self.create_publisher(message_type(STATE_TYPES[self._kind]), "state", 10)
-        kind = parameters["command_type"].choice(COMMAND_TYPES)
-        self._commands = CommandMap(kind, read_command_fields(parameters["command_fields"], kind))
-        self._nanoseconds, self._clock_publisher = 0, None
+        kind = given["command_type"].choice(COMMAND_TYPES)
+        self._commands = CommandMap(kind, read_command_fields(given["command_fields"], kind))
+        # The plant's time never goes back. On demand it moves from one state to the next.
+        self._time, self._clock_read = 0.0, self.get_clock().now().nanoseconds
+        self._clock_publisher = None
         if lockstep:  # the state is repeated while nothing answers it, for late listeners
             self._clock_publisher = self.create_publisher(rosgraph.Clock, "/clock", 10)
             steady = Clock(clock_type=ClockType.STEADY_TIME)
-            self._repeat = self.create_timer(0.5, self._publish, clock=steady)
-        self._restart()
+            self._repeat = self.create_timer(0.5, lambda: self._publish(self._last), clock=steady)
+        if not self._on_demand:
+            self._timer = self.create_timer(problem.dt, self._advance)
+        self._restart(0.0)
         self.create_subscription(message_type(COMMAND_TYPES[kind]), "command", self._on_command, 10)
         self.create_subscription(Float64MultiArray, "reset", self._on_reset, 10)
-        if not self._on_demand:
-            self.create_timer(problem.dt, self._advance)
 
-    def _publish(self) -> None:
-        stamp = self.get_clock().now().to_msg()
+    def _now(self) -> float:
+        if not self._on_demand:
+            before, self._clock_read = self._clock_read, self.get_clock().now().nanoseconds
+            self._time += max(self._clock_read - before, 0) * 1e-9
+        return self._time
+
+    def _restart(self, after: float) -> None:
+        self._plant.restart(self._initial, self._now() + after)
+        self._advance()
+
+    def _advance(self) -> None:
+        """Publish the states that are due, and wait for the next."""
+        if self._on_demand:
+            self._time = self._plant.next_published
+        for state in self._plant.advance(self._now()):
+            self._publish(state)
+        if self._on_demand:
+            return
+        if self._plant.is_over:
+            self._plant.restart(self._initial, self._time + _PAUSE * self._problem.dt)
+        self._timer.timer_period_ns = max(
+            round((self._plant.next_published - self._now()) * 1e9), 1
+        )
+        self._timer.reset()
+
+    def _publish(self, state: Timed) -> None:
+        self._last, now = state, self.get_clock().now()
         if self._clock_publisher:
-            stamp = Time(nanoseconds=self._nanoseconds).to_msg()
-            self._clock_publisher.publish(rosgraph.Clock(clock=stamp))
+            now = Time(nanoseconds=round(self._time * 1e9))
+            self._clock_publisher.publish(rosgraph.Clock(clock=now.to_msg()))
             self._repeat.reset()
-        message = vector_message(self._state)
+        message = vector_message(state.values)
         if self._kind == "joint_state":
             message = JointState(name=list(self._problem.state_names), position=message.data)
         elif self._kind == "odometry":
-            message = _odometry(dict(zip(self._fields, self._state.tolist(), strict=True)))
+            message = _odometry(dict(zip(self._fields, state.values.tolist(), strict=True)))
         if self._kind != "array":
-            message.header.stamp = stamp
+            taken = now.nanoseconds - round((self._now() - state.time) * 1e9)
+            message.header.stamp = Time(nanoseconds=max(taken, 0)).to_msg()
         self._publisher.publish(message)
-
-    def _restart(self) -> None:
-        self._state, self._step = self._initial, 0
-        self._inputs: Array | None = None
-        self._paused = False
-        self._publish()
 
     def _read(self, values: Array, topic: str, size: int) -> Array | None:
         if len(values) == size and np.isfinite(values).all():
@@ -99,27 +126,31 @@ class SimulatorNode(Node):
         state = self._read(np.array(message.data), "reset", self._problem.state_size)
         if state is not None:
             self._initial = state
-            self._restart()
+            self._restart(0.0)
 
     def _on_command(self, message: Any) -> None:
         inputs = self._read(self._commands.read(message), "command", self._problem.input_size)
-        if inputs is not None:
-            self._inputs = np.clip(inputs, *self._problem.input_set.stated_bounds)
-            if self._on_demand:
-                self._advance()
-
-    def _advance(self) -> None:
-        self._nanoseconds += round(self._problem.dt * 1e9)
-        if self._step == self._problem.horizon:
-            # A tick of silence, so that no listener takes the jump for a step of the plant.
-            self._paused = not self._paused and not self._on_demand
-            if not self._paused:
-                self._restart()
+        if inputs is None:
             return
-        if self._inputs is not None:
-            self._state = self._plant.step(self._step, self._state[None], self._inputs)[0]
-            self._step += not self._endless
-        self._publish()
+        self._plant.command(np.clip(inputs, *self._problem.input_set.stated_bounds), self._now())
+        if self._on_demand and self._plant.is_over:
+            self._restart(self._problem.dt)
+        elif self._on_demand:
+            self._advance()
+
+
+def _link(given: Field, dt: float) -> Link | None:
+    """None if the plant is to move in whole steps."""
+    seconds = {name: given[name].number() if given[name] else 0.0 for name in Link._fields[1:]}
+    for name, value in seconds.items():
+        if not 0 <= value <= 60:
+            raise given[name].expected("0 to 60 seconds")
+    if not given["rate"] and not any(seconds.values()):
+        return None
+    rate = given["rate"].positive() if given["rate"] else 1 / dt
+    if given["rate"] and rate > 1000:
+        raise given["rate"].expected("at most 1000 states a second")
+    return Link(rate, **seconds)
 
 
 def _odometry_fields(given: Field, names: tuple[str, ...]) -> list[str]:
