@@ -3,7 +3,7 @@
   ros__parameters:
     mode: filter
     state_type: odometry
-    frame_id: map
+    frame_id: ""            # the fence's frame, such as map or odom; unset is the first one heard
     command_type: twist_stamped
     command_fields: [linear.x, linear.y]
     command_frame_id: base_link

@@ -1,7 +1,9 @@
 # Parameters of sreach_monitor; docs/nodes.md explains them. "" leaves one unset.
-# `risk` and `sets_file` are launch arguments.
+# A launch argument of the same name wins, if it is given.
 /**:
   ros__parameters:
+    risk: 0.15              # the accepted probability of failure
+    sets_file: ""           # sets to start with; unset waits for reach_sets
     mode: receding          # or mission, filter
     rule: ""                # probit or log; unset is probit if the noise is Gaussian
     state_timeout: ""       # seconds; unset is three steps
@@ -10,14 +12,17 @@
     fallback: silence       # or finish_plan, best_effort, fixed
     fallback_input: ""      # such as [0.0]
     state_type: array       # or joint_state, odometry, pose, pose_with_covariance
-    state_fields: ""        # such as [x, vx]
-    frame_id: ""
+    state_fields: ""        # such as ['x', 'y']; ROS reads a bare y as true
+    frame_id: ""            # such as map or odom; unset is the first one heard
+    child_frame_id: ""      # the robot's frame in odometry
     twist_in_parent_frame: false
     command_type: array     # or twist, twist_stamped
     command_fields: ""      # such as [linear.x]
     command_frame_id: ""
     command_in_body_frame: false
     command_timeout: ""     # seconds; unset is three steps
+    quiet_after: ""         # seconds without command_in until command stops; unset is never
     model_check: warn       # or refuse, none
     marker_states: ""       # such as [position, velocity]
-    autostart: true
+    autostart: true         # false under a lifecycle manager
+    hardware_id: ""         # on /diagnostics; unset is the host's name

@@ -5,9 +5,13 @@
 
   <include file="$(find-pkg-share sreach_ros)/launch/precompute.launch.xml"/>
   <include file="$(find-pkg-share sreach_ros)/launch/monitor.launch.xml"/>
-  <node pkg="sreach_ros" exec="sreach_simulator" namespace="$(var namespace)" output="screen">
-    <param from="$(var simulator_params)"/>
+  <node pkg="sreach_ros" exec="sreach_simulator" namespace="$(var namespace)" output="screen"
+        ros_args="--log-level $(var log_level)" respawn="$(var respawn)" respawn_delay="1.0">
+    <param from="$(var simulator_params)" allow_substs="true"/>
     <param name="problem" value="$(var problem)" type="str"/>
     <param name="seed" value="$(var seed)"/>
+    <param name="argument.use_sim_time" value="$(var use_sim_time)" type="str"/>
+    <remap from="state" to="$(var state_topic)"/>
+    <remap from="command" to="$(var command_topic)"/>
   </node>
 </launch>

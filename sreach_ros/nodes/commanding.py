@@ -1,65 +1,163 @@
-"""The monitor's `command` topic and, in mode filter, `command_in` and `intervention`."""
+"""The monitor's `command` topic, and who decides what goes out on it."""
 
 import math
 from collections import Counter
 from typing import Any
 
+from rclpy.duration import Duration
 from rclpy.node import Node
 from std_msgs.msg import String
+from std_srvs.srv import SetBool
 
-from sreach_ros.nodes.common import NEWEST, message_type
+from sreach_ros.nodes.common import message_type, seconds
+from sreach_ros.nodes.controller import Controller
+from sreach_ros.nodes.diagnostics import Complaints
+from sreach_ros.nodes.frames import Frames
+from sreach_ros.nodes.monitor_parameters import MonitorParameters
 from sreach_ros.nodes.outputs import command_message
-from sreach_ros.online.commands import COMMAND_TYPES, CommandMap
+from sreach_ros.numerics import Array
+from sreach_ros.online.commands import COMMAND_TYPES
 from sreach_ros.online.policy import Decision
 from sreach_ros.online.readings import Reading, ReadingError
+from sreach_ros.online.verdict import refusal
 from sreach_ros.online.watch import Watch
+
+_OFF = "the filter is switched OFF: commands reach the robot unchecked"
+_QUIET = "the controller is silent, so the filter commands nothing and promises nothing"
+_FAULTS = (  # these are still reported while the filter is quiet
+    *("no_sets", "no_state", "bad_state", "wrong_frame", "bad_risk", "bad_parameter"),
+    *("stale_stamp", "future_stamp", "out_of_order", "clock_jump", "exception"),
+)
 
 
 class Commanding:
-    """Hands the controller's latest command to a watch, and publishes the watch's own."""
+    """Publishes the watch's commands, unless the filter is switched off or has gone quiet."""
 
-    def __init__(self, node: Node, commands: CommandMap, watch: Watch) -> None:
-        self._node, self._commands, self._watch = node, commands, watch
-        self._heading: float | None = None
-        self._incoming: tuple[float, Any] | None = None
+    def __init__(
+        self,
+        node: Node,
+        given: MonitorParameters,
+        frames: Frames,
+        watch: Watch,
+        complaints: Complaints,
+    ) -> None:
+        self._node, self._commands, self._watch = node, given.commands, watch
+        self._complaints, self._quiet_after = complaints, given.quiet_after or math.inf
+        self._controller = Controller(node, given.commands, frames, watch, complaints)
+        self._filtering = watch.policy.mode == "filter"
+        self.active, self._enabled, self._quiet = False, True, bool(given.quiet_after)
         self.actions: Counter[str] = Counter()
-        kind = message_type(COMMAND_TYPES[commands.kind])
+        kind = message_type(COMMAND_TYPES[given.commands.kind])
         self._command = node.create_publisher(kind, "command", 10)
-        if watch.policy.mode == "filter":
+        if self._filtering:
             self._intervention = node.create_publisher(String, "intervention", 10)
-            node.create_subscription(kind, "command_in", self._on_command, NEWEST)
+            self._controller.listen(self._on_command)
+            node.create_service(SetBool, "enable_filter", self._on_enable)
 
-    def _on_command(self, message: Any) -> None:
-        now = self._node.get_clock().now().nanoseconds * 1e-9
-        self._incoming = min(now, self._commands.stamp(message) or now), message
-
-    def prepare(self, reading: Reading) -> None:
+    def prepare(self, reading: Reading, now: float) -> None:
         """Call before the watch judges a reading, whose heading the command may depend on.
 
         Raises `ReadingError` if it does, and the reading has none.
         """
         if reading.heading is not None and math.isfinite(reading.heading):
-            self._heading = reading.heading
+            self._controller.heading = reading.heading
         elif self._commands.in_body_frame:
             raise ReadingError("bad_state", "the orientation gives no heading for the command")
-        if self._incoming:
-            time, message = self._incoming
-            self._watch.want(self._commands.read(message, self._heading), time)
+        if self._filtering:
+            self._controller.offer(now)
 
-    def forget(self) -> None:
-        """Drop the controller's command, whose age can no longer be told."""
-        self._incoming = None
+    def carry_out(self, decision: Decision, stamp: Any, now: float) -> Decision:
+        """Publish a decision's command, and return what holds of the decision.
 
-    def publish(self, decision: Decision, stamp: Any) -> None:
-        """Raises ValueError if the command does not fit its message."""
-        incoming = self._incoming[1] if self._incoming else None
+        Raises ValueError if the command does not fit its message.
+        """
+        controller = self._controller
+        if decision.verdict.code == "clock_jump":
+            controller.forget()  # its age can no longer be told
+        if self._filtering and self.active:
+            decision = self._overruled(decision, now)
         if decision.action == "passed":
-            self._command.publish(incoming)
+            self._command.publish(controller.latest)
         elif decision.command is not None:
-            rest = incoming if decision.action == "changed" else None
-            self._command.publish(
-                command_message(self._commands, decision.command, stamp, self._heading, rest)
-            )
+            rest = controller.latest if decision.action in ("changed", "recover") else None
+            if not self._send(decision.command, stamp, rest):
+                self._applied(None)
         if decision.action:
             self.actions[decision.action] += 1
             self._intervention.publish(String(data=decision.action))
+        return decision
+
+    def stop(self) -> None:
+        """Send the fallback's input, if it has one, since a base keeps its last command."""
+        policy = self._watch.policy
+        follows_plans = policy.fallback in ("finish_plan", "best_effort")
+        has_input = policy.fallback_input if follows_plans else policy.fallback != "silence"
+        if self.active and not self._quiet and has_input:
+            self._rest()
+        self._applied(None)
+        self._controller.forget()
+        self.active, self._enabled, self._quiet = False, True, self._quiet_after < math.inf
+
+    def flush(self) -> None:
+        """Wait a moment for the last command to arrive."""
+        self._command.wait_for_all_acked(Duration(seconds=0.5))
+
+    def _overruled(self, decision: Decision, now: float) -> Decision:
+        """No certificate holds while the watch's commands do not reach the robot."""
+        patience = self._quiet_after if self._enabled else self._controller.timeout
+        if not self._quiet and now - self._controller.heard > patience:
+            self._quiet = True
+            self._rest()
+        if self._enabled and not self._quiet:
+            return decision
+        self._applied(None)
+        if not self._enabled:
+            return Decision(refusal("filter_off", _OFF), action="off")
+        verdict = decision.verdict if decision.verdict.code in _FAULTS else refusal("quiet", _QUIET)
+        return Decision(verdict, action="quiet")
+
+    def _on_command(self, message: Any) -> None:
+        if not self.active:
+            return
+        if not self._enabled:
+            self._command.publish(message)
+            self._applied(None)
+        elif self._quiet:
+            self._watch.abort("its plans were not played")
+        self._quiet = False
+        self._controller.take(message, relayed=not self._enabled)
+
+    def _on_enable(self, request: Any, response: Any) -> Any:
+        if not self.active and not request.data:
+            response.success, response.message = False, "the monitor is not active"
+            return response
+        if request.data and not self._enabled:
+            self._watch.abort("its plans were not played")
+            self._quiet &= self._quiet_after < math.inf
+        self._enabled = request.data
+        response.success, response.message = True, "the filter is on" if request.data else _OFF
+        self._node.get_logger().warning(response.message)
+        return response
+
+    def _rest(self) -> None:
+        """Send `fallback_input`, as the last command for a while."""
+        monitor = self._watch.monitor
+        inputs = self._watch.policy.resting_input(monitor.sets.problem) if monitor else None
+        try:
+            if inputs is not None and self._send(inputs, self._node.get_clock().now().to_msg()):
+                self._applied(inputs)
+        except ValueError as error:
+            self._complaints.add("unsent_command", f"no last command can be sent: {error}")
+
+    def _send(self, inputs: Array, stamp: Any, rest: Any = None) -> bool:
+        try:
+            message = command_message(self._commands, inputs, stamp, self._controller.heading, rest)
+        except ReadingError as fault:
+            self._complaints.add("unsent_command", f"{inputs.tolist()} cannot be sent: {fault}")
+            return False
+        self._command.publish(message)
+        return True
+
+    def _applied(self, inputs: Array | None) -> None:
+        """The robot now gets these inputs and not the watch's. None: they are not known."""
+        self._watch.applied(inputs, seconds(self._node))

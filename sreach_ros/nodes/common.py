@@ -1,12 +1,13 @@
 """Parameters, messages and quality of service that the nodes share."""
 
 from array import array
+from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64MultiArray
 
@@ -18,18 +19,60 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 Parameters = dict[str, tuple[Any, str]]  # each name's default and description
+Ranges = Mapping[str, tuple[float, float]]
+
+QUOTE_NAMES = "ROS reads a bare y, n, on or off as true or false, so quote names: ['x', 'y']"
 
 
-def declare(node: Node, parameters: Parameters, changeable: tuple[str, ...] = ()) -> Field:
-    """Declare parameters of any type, so that 2 serves for 2.0. Empty is absent."""
-    values = {}
+def declare(
+    node: Node,
+    parameters: Parameters,
+    changeable: tuple[str, ...] = (),
+    ranges: Ranges | None = None,
+) -> Field:
+    """Declare parameters of any type, so that 2 serves for 2.0. Empty is absent.
+
+    An XML launch file cannot leave a parameter out. So ours pass `argument.NAME`, which unless
+    empty wins over NAME in a parameter file, and `default.NAME`, which loses to it.
+    """
+    given, values = overrides(node), {}
+    if (argument := given.get("argument.use_sim_time", "")) != "":
+        simulated = Field(argument, Origin("use_sim_time")).flag()
+        node.set_parameters([Parameter("use_sim_time", value=simulated)])
     for name, (default, description) in parameters.items():
+        value = given.get(name, given.get(f"default.{name}", default))
+        if (argument := given.get(f"argument.{name}", "")) != "":
+            value = _like(default, Field(argument, Origin(name)))
+        value = list(value) if isinstance(value, array) else value
+        field = Field(value, Origin("parameter"), (name,))
+        if not isinstance(default, bool) and any(isinstance(e.value, bool) for e in field.items()):
+            raise field.error(f"found {value}; {QUOTE_NAMES}")
         about = ParameterDescriptor(
             description=description, dynamic_typing=True, read_only=name not in changeable
         )
-        value = node.declare_parameter(name, default, about).value
-        values[name] = None if value == "" else list(value) if isinstance(value, array) else value
+        if ranges and name in ranges:
+            least, most = map(float, ranges[name])
+            if isinstance(value, int | float) and not least <= value <= most:
+                raise field.expected(f"a number from {least:g} to {most:g}")
+            about.floating_point_range = [FloatingPointRange(from_value=least, to_value=most)]
+        node.declare_parameter(name, value, about, ignore_override=True)
+        values[name] = None if value == "" else value
     return Field(values, Origin("parameter"))
+
+
+def overrides(node: Node) -> dict[str, Any]:
+    """What the command line and parameter files give a node, whether it is declared or not."""
+    given = node._parameter_overrides.items()
+    return {name: "" if each.value is None else each.value for name, each in given}
+
+
+def _like(default: Any, argument: Field) -> Any:
+    """A launch argument, which may be text, with the type of its parameter."""
+    if isinstance(default, bool):
+        return argument.flag()
+    if isinstance(default, float) and not str(argument.value).endswith("%"):
+        return argument.number()
+    return argument.value
 
 
 def message_type(name: str) -> Any:
@@ -38,21 +81,9 @@ def message_type(name: str) -> Any:
     return getattr(import_module(f"{package}.msg"), kind)
 
 
-class Diagnostics:
-    """A node's status on /diagnostics."""
-
-    def __init__(self, node: Node) -> None:
-        self._node = node
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-
-    def publish(self, level: bytes, message: str, part: str = "", **values: Any) -> None:
-        """The status of the node, or of a part of it. A value of None is left empty."""
-        pairs = [KeyValue(key=k, value="" if v is None else str(v)) for k, v in values.items()]
-        name = self._node.get_fully_qualified_name() + (f": {part}" if part else "")
-        status = DiagnosticStatus(level=level, name=name, message=message, values=pairs)
-        report = DiagnosticArray(status=[status])
-        report.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(report)
+def seconds(node: Node) -> float:
+    """The time on a node's clock."""
+    return node.get_clock().now().nanoseconds * 1e-9
 
 
 def vector_message(values: Array) -> Float64MultiArray:

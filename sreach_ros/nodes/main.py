@@ -42,17 +42,20 @@ def run(name: str) -> int:
 def _spin(name: str, stop: Stop) -> None:
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
-    from rclpy.signals import SignalHandlerOptions
 
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    from sreach_ros.nodes.arguments import start_ros
+
+    start_ros()
     try:
         node = import_module(f"sreach_ros.nodes.{name}").create(stop)
         executor = SingleThreadedExecutor()
         executor.add_node(node)
-        while not stop():
-            executor.spin_once(timeout_sec=0.1)
-        executor.shutdown()
-        node.destroy_node()
+        try:
+            while not stop():
+                executor.spin_once(timeout_sec=0.1)
+        finally:
+            executor.shutdown()
+            node.destroy_node()
     finally:
         rclpy.shutdown()
 

@@ -28,7 +28,7 @@ class Markers:
         names = sets.problem.state_names
         if states and (len(states) != 2 or not set(states) <= set(names)):
             raise SreachError(f"marker_states: expected two of {', '.join(names)}")
-        self.sets, self._frame_id = sets, frame_id
+        self.sets, self.frame_id = sets, frame_id
         self._plane = [names.index(name) for name in states] or [0, min(1, len(names) - 1)]
         parts = {id(part): part for part in sets.problem.tube}.values()
         tube = [shapes.tube_outline(part, self._plane) for part in parts]
@@ -68,7 +68,7 @@ class Markers:
         marker = Marker(
             ns=name, type=Marker.LINE_LIST, color=ColorRGBA(r=red, g=green, b=blue, a=1.0)
         )
-        marker.header.frame_id, marker.scale.x = self._frame_id, self._width
+        marker.header.frame_id, marker.scale.x = self.frame_id, self._width
         marker.pose.orientation.w = 1.0
         ends = [end for line in lines for end in np.repeat(line, 2, axis=0)[1:-1].tolist()]
         marker.points = [Point(x=x, y=y) for x, y in ends]

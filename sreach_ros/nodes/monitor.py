@@ -1,38 +1,35 @@
 """`sreach_monitor`: a lifecycle node that connects a `Watch` to its topics."""
 
-import time
+import math
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticStatus
-from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
-from rclpy.subscription import Subscription
-from std_msgs.msg import Bool, Float64, Float64MultiArray, String
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
-from trajectory_msgs.msg import JointTrajectory
-from visualization_msgs.msg import MarkerArray
 
-from sreach_ros import Monitor, SetsError, SreachError, Verdict, load_sets, sets_from_text
-from sreach_ros.model.settings import read_probability
+from sreach_ros import Monitor, SetsError, load_sets, sets_from_text
+from sreach_ros.nodes.answers import Answers
+from sreach_ros.nodes.arguments import check_file_was_read, misspelt
 from sreach_ros.nodes.commanding import Commanding
-from sreach_ros.nodes.common import LATCHED, NEWEST, Diagnostics, declare, message_type
-from sreach_ros.nodes.monitor_parameters import PARAMETERS, MonitorParameters
-from sreach_ros.nodes.outputs import gain_message, path_message, plan_message
+from sreach_ros.nodes.common import LATCHED, declare
+from sreach_ros.nodes.diagnostics import Complaints
+from sreach_ros.nodes.frames import Frames
+from sreach_ros.nodes.monitor_parameters import PARAMETERS, RANGES, MonitorParameters
+from sreach_ros.nodes.reports import Reports
+from sreach_ros.nodes.risk import follow_risk
+from sreach_ros.nodes.sensing import Sensing
+from sreach_ros.nodes.wiring import refuse_loops
 from sreach_ros.online.policy import Decision
-from sreach_ros.online.readings import STATE_TYPES, Reading, ReadingError
+from sreach_ros.online.readings import ReadingError
 from sreach_ros.online.verdict import refusal
 from sreach_ros.online.watch import Watch
 from sreach_ros.stop import Stop
-from sreach_ros.text.fields import Field, Origin
 
 _REPORT_PERIOD = 0.5
-_LEVELS = {
-    "certified": DiagnosticStatus.OK,
-    **dict.fromkeys(("too_risky", "mission_over", "inactive"), DiagnosticStatus.WARN),
-}
 _INACTIVE = Decision(refusal("inactive", "the monitor is not active"))
 
 
@@ -41,106 +38,102 @@ class MonitorNode(LifecycleNode):
 
     def __init__(self) -> None:
         super().__init__("sreach_monitor")
-        self._given = given = MonitorParameters.read(declare(self, PARAMETERS, ("risk",)))
-        self._watch, self._active = Watch(given.risk, given.policy), False
-        self._latest = _INACTIVE
-        self._reading: Reading | None = None
-        self._heard, self._latency = time.monotonic(), 0.0
-        self._answered = self._dropped = self._sequence = 0
+        check_file_was_read(self, PARAMETERS)
+        given = MonitorParameters.read(declare(self, PARAMETERS, ("risk",), RANGES))
+        heard = ("state", "risk", *(["command_in"] if given.policy.mode == "filter" else []))
+        refuse_loops(self, inputs=heard, outputs=("command", "probability"))
+        self._watch = watch = Watch(given.risk, given.policy)
+        self._frames, self._complaints = frames, complaints = Frames(given), Complaints(self)
+        self._answers = Answers(self, watch)
+        self._commanding = commanding = Commanding(self, given, frames, watch, complaints)
+        self._sensing = sensing = Sensing(self, given.states, frames, watch, self._on_state)
+        self._reports = Reports(self, given, watch, frames, sensing, commanding, complaints)
         self._loader = ThreadPoolExecutor(1)
         self._loading: list[Future[Monitor]] = []
-        self._drawing: Any = None
-        self._plan = self.create_publisher(JointTrajectory, "plan", 10)
-        self._mean_path = self.create_publisher(JointTrajectory, "mean_path", 10)
-        self._gain = self.create_publisher(Float64MultiArray, "gain", 10)
-        self._commanding = Commanding(self, given.commands, self._watch)
-        self._safe = self.create_publisher(Bool, "safe", 10)
-        self._probability = self.create_publisher(Float64, "probability", 10)
-        self._mission = self.create_publisher(String, "mission", LATCHED)
-        self._mission_report = ""
-        self._markers = self.create_publisher(MarkerArray, "markers", 1)
-        self._diagnostics = Diagnostics(self)
-        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._watchdog = self.create_timer(0.05, self._on_tick, clock=self._steady)
-        self.create_timer(_REPORT_PERIOD, self._on_report, clock=self._steady)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._watchdog = self.create_timer(0.05, self._on_tick, clock=steady)
+        self.create_timer(_REPORT_PERIOD, self._reports.publish, clock=steady)
+        if typos := misspelt(self, PARAMETERS):
+            complaints.add("unknown_parameter", typos, lasts=math.inf)
         if given.sets_file:
             try:
-                self._use(self._watch.prepare(load_sets(given.sets_file)))
+                self._use(watch.prepare(load_sets(given.sets_file)))
             except SetsError as error:
-                self.get_logger().error(f"{error}; waiting for sets on reach_sets")
-        # Sequence numbers, which count the dropped states, come with rclpy from Iron on.
-        on_state = self._on_numbered if hasattr(Subscription, "CallbackType") else self._on_state
-        state_type = message_type(STATE_TYPES[given.states.kind])
-        self.create_subscription(state_type, "state", on_state, NEWEST)
+                complaints.add("bad_sets", f"{error}; waiting for sets on reach_sets", math.inf)
         self.create_subscription(String, "reach_sets", self._on_sets, LATCHED)
-        self.create_subscription(Float64, "risk", self._on_risk, 1)
         self.create_service(Trigger, "start", self._on_start)
-        self.add_on_set_parameters_callback(self._on_parameters)
+        follow_risk(self, watch)
+        transitions = self._service_change_state
+        transitions.callback = partial(self._on_transition, transitions.callback)
         if given.autostart:
             self.trigger_configure()
             self.trigger_activate()
 
     def on_activate(self, state: Any) -> TransitionCallbackReturn:
-        self._active = True
+        self._commanding.active = True
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
-        self._active = False
+        self._commanding.stop()
         self._watch.abort("the monitor was deactivated")
+        self._frames.forget()
+        self._answers.publish(_INACTIVE.verdict, self.get_clock().now().to_msg())
         return TransitionCallbackReturn.SUCCESS
 
     def on_shutdown(self, state: Any) -> TransitionCallbackReturn:
         return self.on_deactivate(state)
 
+    def destroy_node(self) -> None:
+        """Leave the robot with the fallback's input, and `safe` false."""
+        if hasattr(self, "_reports"):  # rclpy also destroys a node whose parameters were refused
+            self.on_deactivate(None)
+            self._commanding.flush()
+            self._answers.flush()
+        super().destroy_node()
+
+    def _on_transition(self, change: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
+        """Before Kilted, rclpy raises at a transition that the present state does not have."""
+        try:
+            response = change(request, response)
+        except RuntimeError:
+            response.success = False
+        if not response.success:
+            asked = request.transition.label or request.transition.id
+            self._complaints.add(
+                "bad_transition",
+                f"there is no transition {asked} from {self._state_machine.current_state[1]}; "
+                "under a lifecycle manager, set autostart to false",
+            )
+        return response
+
     def _use(self, monitor: Monitor) -> None:
         self._watch.use(monitor)
         period = min(max(min(monitor.sets.problem.dt, self._watch.timeout) / 4, 0.002), 0.05)
         self._watchdog.timer_period_ns = int(period * 1e9)
+        self._complaints.withdraw("bad_sets")
         self.get_logger().info(f"using the sets of {monitor.sets.problem.name}")
 
     def _on_sets(self, message: String) -> None:
         work = self._loader.submit(lambda: self._watch.prepare(sets_from_text(message.data)))
         self._loading.append(work)
 
-    def _on_risk(self, message: Float64) -> None:
-        self._watch.risk = message.data
-
-    def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
-        try:
-            for parameter in parameters:
-                if parameter.name == "risk":
-                    self._watch.risk = read_probability(Field(parameter.value, Origin("risk")))
-        except SreachError as error:
-            return SetParametersResult(successful=False, reason=str(error))
-        return SetParametersResult(successful=True)
-
     def _on_start(self, request: Any, response: Any) -> Any:
-        why_not = self._watch.start() if self._active else _INACTIVE.verdict.reason
+        why_not = self._watch.start() if self._commanding.active else _INACTIVE.verdict.reason
         response.success = not why_not
         response.message = why_not or "the mission begins with the next certified state"
         return response
 
-    def _on_numbered(self, message: Any, info: Any) -> None:
-        number = info.get("publication_sequence_number") or 0
-        self._dropped += max(number - self._sequence - 1, 0) if self._sequence else 0
-        self._sequence = number
-        self._on_state(message)
-
     def _on_state(self, message: Any) -> None:
-        self._heard = time.monotonic()
         self._guarded(lambda now: self._judge(message, now), message)
-        self._answered += 1
-        self._latency = time.monotonic() - self._heard
 
     def _judge(self, message: Any, now: float) -> Decision:
         if self._watch.monitor is None:
             return self._watch.fail("no_sets", "no sets have arrived yet", now)
         try:
-            reading = self._given.states.read(message, self._watch.monitor.sets.problem.state_names)
-            self._commanding.prepare(reading)
+            reading = self._sensing.read(message, self._watch.monitor.sets.problem.state_names)
+            self._commanding.prepare(reading, now)
         except ReadingError as fault:
             return self._watch.judge(fault, now)
-        self._reading = reading
         return self._watch.judge(reading, now)
 
     def _on_tick(self) -> None:
@@ -148,93 +141,30 @@ class MonitorNode(LifecycleNode):
             try:
                 self._use(self._loading.pop(0).result())
             except Exception as error:  # no message may take the good sets away
-                self.get_logger().error(f"refused new sets: {error}")
-        self._guarded(lambda now: self._watch.tick(now, time.monotonic() - self._heard))
+                self._complaints.add("bad_sets", f"refused new sets: {error}", lasts=math.inf)
+        self._guarded(self._sensing.tick)
 
     def _guarded(self, decide: Callable[[float], Decision | None], source: Any = None) -> None:
         """Publish a decision; if anything at all goes wrong, publish a refusal instead."""
-        now = self.get_clock().now()
+        time = self.get_clock().now()
+        now = time.nanoseconds * 1e-9
         try:
-            decision = decide(now.nanoseconds * 1e-9) if self._active else _INACTIVE
+            decision = decide(now) if self._commanding.active else _INACTIVE
             if decision is not None:
-                header = getattr(source, "header", None)
-                self._publish(decision, header.stamp if header else now.to_msg())
+                # A refused state's stamp may be far off, and a base would drop the fallback.
+                header = getattr(source, "header", None) if decision.verdict else None
+                self._publish(decision, header.stamp if header else time.to_msg(), now)
         except Exception as error:
-            reason = f"the monitor failed: {error!r}"
-            fallback = self._watch.fail("exception", reason, now.nanoseconds * 1e-9)
+            fallback = self._watch.fail("exception", f"the monitor failed: {error!r}", now)
             try:
-                self._publish(fallback, now.to_msg())
+                self._publish(fallback, time.to_msg(), now)
             except ValueError:  # the fault is in the command's own message
-                self._publish(Decision(fallback.verdict), now.to_msg())
+                self._publish(Decision(fallback.verdict), time.to_msg(), now)
 
-    def _publish(self, decision: Decision, stamp: Any) -> None:
-        verdict, monitor = decision.verdict, self._watch.monitor
-        self._commanding.publish(decision, stamp)
-        if verdict.code == "clock_jump":
-            self._commanding.forget()
-        self._safe.publish(Bool(data=bool(verdict.certified)))
-        self._probability.publish(Float64(data=float(verdict.probability)))
-        if verdict.inputs is not None and monitor:
-            self._plan.publish(plan_message(monitor.sets.problem, verdict.inputs, stamp))
-            if monitor.sets.problem.gain is not None:
-                self._publish_law(verdict, stamp)
-        if self._watch.mission_report != self._mission_report:
-            self._mission_report = self._watch.mission_report
-            self._mission.publish(String(data=self._mission_report))
-        changed, self._latest = verdict.code != self._latest.verdict.code, decision
-        if changed:
-            self.get_logger().info(f"{verdict.code}: {verdict.reason}")
-            self._diagnose(with_margin=False)
-
-    def _publish_law(self, verdict: Verdict, stamp: Any) -> None:
-        if verdict.plan and (gain := verdict.gain) is not None:
-            self._gain.publish(gain_message(gain))
-            path = path_message(verdict.plan.problem, verdict.plan.mean_path, stamp)
-            self._mean_path.publish(path)
-
-    def _diagnose(self, with_margin: bool) -> None:
-        verdict = self._latest.verdict
-        self._diagnostics.publish(
-            _LEVELS.get(verdict.code, DiagnosticStatus.ERROR),
-            verdict.reason,
-            code=verdict.code,
-            probability=verdict.probability,
-            risk=self._watch.risk,
-            margin=verdict.margin if with_margin else None,
-            latency=self._latency,
-            answered=self._answered,
-            dropped=self._dropped,
-            step=self._latest.step,
-            mission=self._watch.mission_report,
-            action=self._latest.action,
-            interventions=self._commanding.actions.total() - self._commanding.actions["passed"],
-        )
-
-    def _diagnose_model(self) -> None:
-        if (check := self._watch.model_check) is None or not check.samples:
-            return
-        level = DiagnosticStatus.WARN if check.mismatch else DiagnosticStatus.OK
-        message = check.mismatch or "the robot matches its model"
-        code = "model_mismatch" if check.mismatch else "model_matches"
-        self._diagnostics.publish(level, message, "model", code=code, samples=check.samples)
-        if check.mismatch:
-            self.get_logger().warning(message, throttle_duration_sec=10)
-
-    def _on_report(self) -> None:
-        try:
-            self._diagnose_model()
-            self._diagnose(with_margin=True)
-            monitor, given, latest = self._watch.monitor, self._given, self._latest
-            if monitor and self._markers.get_subscription_count():
-                if self._drawing is None or self._drawing.sets is not monitor.sets:
-                    from sreach_ros.nodes.markers import Markers  # only if someone listens
-
-                    frame = given.states.frame_id or "map"
-                    self._drawing = Markers(monitor.sets, given.marker_states, frame)
-                level, plan = 1 - (self._watch.risk or 0), latest.verdict.inputs
-                self._markers.publish(self._drawing.draw(level, latest.step, self._reading, plan))
-        except Exception as error:  # reports carry no verdict, and must not cost one
-            self.get_logger().error(f"cannot report: {error}", throttle_duration_sec=10)
+    def _publish(self, decision: Decision, stamp: Any, now: float) -> None:
+        decision = self._commanding.carry_out(decision, stamp, now)
+        self._answers.publish(decision.verdict, stamp)
+        self._reports.note(decision)
 
 
 def create(stop: Stop) -> MonitorNode:

@@ -1,9 +1,11 @@
 """The monitor's parameters, and their checks."""
 
+import math
 from dataclasses import dataclass
 
 from sreach_ros.model.settings import read_probability
-from sreach_ros.nodes.common import Parameters
+from sreach_ros.nodes.common import Parameters, Ranges
+from sreach_ros.nodes.diagnostics import HARDWARE_ID
 from sreach_ros.online.commands import COMMAND_TYPES, CommandMap, read_command_fields
 from sreach_ros.online.policy import FALLBACKS, MODEL_CHECKS, MODES, Policy
 from sreach_ros.online.readings import STATE_TYPES, StateMap
@@ -25,7 +27,8 @@ PARAMETERS: Parameters = {
     "fallback_input": ("", "The fixed fallback, and the input before any command. Empty: zero."),
     "state_type": ("array", f"One of {', '.join(STATE_TYPES)}."),
     "state_fields": ("", "The message's field for each state. Empty: the states' names."),
-    "frame_id": ("", "The frame that states must be in. Empty: any."),
+    "frame_id": ("", "The frame that states must be in. Empty: the first that is heard."),
+    "child_frame_id": ("", "The robot's frame in odometry. Empty: the commands', or the first."),
     "twist_in_parent_frame": (False, "The odometry's twist needs no rotation."),
     "command_type": ("array", f"One of {', '.join(COMMAND_TYPES)}."),
     "command_fields": ("", "The twist's field for each input, such as linear.x."),
@@ -35,10 +38,14 @@ PARAMETERS: Parameters = {
         "Twists are in the robot's frame, and inputs in the parent's.",
     ),
     "command_timeout": ("", "Seconds for which a command_in counts. Empty: three steps."),
+    "quiet_after": ("", "Seconds without a command_in until `command` stops. Empty: never."),
     "model_check": ("warn", "When the robot does not match its model: warn, refuse or none."),
     "marker_states": ("", "The two states to draw. Empty: the first two."),
     "autostart": (True, "Configure and activate without a lifecycle manager."),
+    "hardware_id": HARDWARE_ID,
 }
+_DURATIONS = ("state_timeout", "deadline", "delay", "command_timeout", "quiet_after")
+RANGES: Ranges = {"risk": (0, 1), **dict.fromkeys(_DURATIONS, (0, math.inf))}
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,9 @@ class MonitorParameters:
     commands: CommandMap
     marker_states: tuple[str, ...]
     autostart: bool
+    child_frame_id: str
+    quiet_after: float | None
+    hardware_id: str
 
     @classmethod
     def read(cls, given: Field) -> "MonitorParameters":
@@ -68,6 +78,9 @@ class MonitorParameters:
                 raise given[name].expected("0 or more seconds")
             return given[name].number() if given[name] else None
 
+        def positive(name: str) -> float | None:
+            return given[name].positive() if given[name] else None
+
         kind = given["command_type"].choice(COMMAND_TYPES)
         commands = CommandMap(
             kind,
@@ -78,27 +91,32 @@ class MonitorParameters:
         has_heading = given["state_type"].choice(STATE_TYPES) not in ("array", "joint_state")
         if commands.in_body_frame and (kind == "array" or not has_heading):
             raise given["command_in_body_frame"].error("needs twists, and states with a pose")
+        if given["quiet_after"] and given["mode"].choice(MODES) != "filter":
+            raise given["quiet_after"].error("needs mode filter")
         return cls(
-            text("sets_file"),
-            read_probability(given["risk"]),
-            Policy(
-                given["rule"].choice(RULES) if given["rule"] else None,
-                given["state_timeout"].positive() if given["state_timeout"] else None,
-                seconds("deadline"),
-                given["mode"].choice(MODES),
-                seconds("delay") or 0.0,
-                given["fallback"].choice(FALLBACKS),
-                tuple(entry.number() for entry in entries("fallback_input")),
-                given["command_timeout"].positive() if given["command_timeout"] else None,
-                given["model_check"].choice(MODEL_CHECKS),
+            sets_file=text("sets_file"),
+            risk=read_probability(given["risk"]),
+            policy=Policy(
+                rule=given["rule"].choice(RULES) if given["rule"] else None,
+                state_timeout=positive("state_timeout"),
+                deadline=seconds("deadline"),
+                mode=given["mode"].choice(MODES),
+                delay=seconds("delay") or 0.0,
+                fallback=given["fallback"].choice(FALLBACKS),
+                fallback_input=tuple(entry.number() for entry in entries("fallback_input")),
+                command_timeout=positive("command_timeout"),
+                model_check=given["model_check"].choice(MODEL_CHECKS),
             ),
-            StateMap(
+            states=StateMap(
                 given["state_type"].choice(STATE_TYPES),
                 tuple(entry.text() for entry in entries("state_fields")),
                 text("frame_id"),
                 given["twist_in_parent_frame"].flag(),
             ),
-            commands,
-            tuple(entry.text() for entry in entries("marker_states")),
-            given["autostart"].flag(),
+            commands=commands,
+            marker_states=tuple(entry.text() for entry in entries("marker_states")),
+            autostart=given["autostart"].flag(),
+            child_frame_id=text("child_frame_id"),
+            quiet_after=positive("quiet_after"),
+            hardware_id=str(given["hardware_id"].value or ""),
         )

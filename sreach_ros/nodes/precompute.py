@@ -9,7 +9,8 @@ from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from sreach_ros import Problem, ReachSets, SetsError, limits, load_problem, load_sets, precompute
-from sreach_ros.nodes.common import LATCHED, Diagnostics, Parameters, declare
+from sreach_ros.nodes.common import LATCHED, Parameters, declare
+from sreach_ros.nodes.diagnostics import HARDWARE_ID, Diagnostics
 from sreach_ros.nodes.markers import Markers
 from sreach_ros.offline import checkpoint
 from sreach_ros.stop import Stop
@@ -20,6 +21,7 @@ PARAMETERS: Parameters = {
     "sets_file": ("", "Where the sets are stored, and reused from. Empty: they are not stored."),
     "workers": (1, "How many local processes compute the sets."),
     "scheduler": ("", "The address of a Dask cluster to compute them on instead."),
+    "hardware_id": HARDWARE_ID,
 }
 
 
@@ -29,7 +31,7 @@ def create(stop: Stop) -> Node:
     parameters, log = declare(node, PARAMETERS), node.get_logger()
     problem = load_problem(parameters["problem"].text())
     path = parameters["sets_file"].text() if parameters["sets_file"] else None
-    diagnostics = Diagnostics(node)
+    diagnostics = Diagnostics(node, str(parameters["hardware_id"].value or ""))
 
     def progress(done: int, total: int) -> None:
         diagnostics.publish(

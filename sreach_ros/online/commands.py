@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sreach_ros.numerics import Array
+from sreach_ros.online.readings import ReadingError
 from sreach_ros.text.fields import Field
 
 COMMAND_TYPES = {
@@ -45,7 +46,8 @@ class CommandMap:
     def twist(self, inputs: Array, heading: float | None = None, rest: Any = None) -> Array:
         """The six fields for some inputs. Those that are no input come from the message `rest`.
 
-        Raises ValueError unless there is a field for each input, and a heading if one is needed.
+        Raises ValueError unless there is a field for each input, and `ReadingError` if a heading
+        is needed and there is none. Standing still needs none.
         """
         if len(inputs) != len(self.fields):
             raise ValueError(f"command_fields: expected {len(inputs)}, found {len(self.fields)}")
@@ -54,7 +56,7 @@ class CommandMap:
         values[self._places] = inputs
         values = self._turned(values, heading, -1)
         if not np.isfinite(values).all():
-            raise ValueError("command_in_body_frame: no state has given a heading")
+            raise ReadingError("no_state", "no state has given the heading that the command needs")
         return values
 
     @property
@@ -66,7 +68,7 @@ class CommandMap:
         return np.array([getattr(v, axis) for v in (twist.linear, twist.angular) for axis in "xyz"])
 
     def _turned(self, values: Array, heading: float | None, sign: int) -> Array:
-        if not self.in_body_frame:
+        if not self.in_body_frame or not values[[0, 1, 3, 4]].any():
             return values
         angle = math.nan if heading is None else sign * heading
         cos, sin, pairs = math.cos(angle), math.sin(angle), values.reshape(2, 3).copy()

@@ -44,6 +44,12 @@ class StateMap:
     frame_id: str = ""
     twist_in_parent_frame: bool = False
 
+    def concerns(self, message: Any, names: Sequence[str]) -> bool:
+        """False for a message that is only about other joints, as on a shared /joint_states."""
+        if self.kind != "joint_state" or not len(message.name):
+            return True
+        return any(_joint_part(field)[0] in message.name for field in self.fields or names)
+
     def read(self, message: Any, names: Sequence[str]) -> Reading:
         """The state in a message. Raises `ReadingError`."""
         if self.kind == "array":
@@ -60,13 +66,15 @@ class StateMap:
             if field not in known:
                 reason = f"state_fields: {field!r} is none of {', '.join(known)}"
                 raise ReadingError("bad_state", reason)
+        # A twist is in the child frame, so it needs no rotation if that is the parent itself.
+        unturned = getattr(message, "child_frame_id", "") == header.frame_id != ""
         plain = self.kind == "pose"
         values, heading, errors = pick_states(
             [known.index(field) for field in fields],
             pose=message.pose if plain else message.pose.pose,
             pose_covariance=None if plain else message.pose.covariance,
             twist=message.twist if self.kind == "odometry" else None,
-            in_child_frame=not self.twist_in_parent_frame,
+            in_child_frame=not (self.twist_in_parent_frame or unturned),
         )
         if len(errors) < 2:
             return Reading(values, stamp, errors[0] if errors else None, heading)
@@ -74,11 +82,16 @@ class StateMap:
         return Reading(values, stamp, 2 * (errors[0] + errors[1]), heading, tuple(errors))
 
 
-def _joint(message: Any, field: str) -> float:
+def _joint_part(field: str) -> tuple[str, str]:
     """`joint`, `joint/position`, `joint/velocity` or `joint/effort`."""
     name, _, part = field.rpartition("/")
-    if part not in ("position", "velocity", "effort") or not name:
-        name, part = field, "position"
+    return (
+        (name, part) if name and part in ("position", "velocity", "effort") else (field, "position")
+    )
+
+
+def _joint(message: Any, field: str) -> float:
+    name, part = _joint_part(field)
     names, values = list(message.name), getattr(message, part)
     if names.count(name) != 1 or len(values) != len(names):
         raise ReadingError("bad_state", f"the message has no single {part} for joint {name!r}")

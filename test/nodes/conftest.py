@@ -1,21 +1,48 @@
 """Real nodes in their own processes, and a node in this one that talks to them."""
 
+import fcntl
 import itertools
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections import defaultdict
 
 import pytest
 
-_DOMAINS = itertools.count(os.getpid())
+import sreach_ros as sr
+
+_DOMAINS = itertools.count(os.getpid() * 17)
 
 
 @pytest.fixture
-def loopback(monkeypatch):
+def domain():
+    """A domain id that no other test on this machine holds."""
+    while True:
+        number = 1 + next(_DOMAINS) % 100
+        with open(f"{tempfile.gettempdir()}/sreach_domain_{os.getuid()}_{number}", "w") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                continue
+            yield number
+            return
+
+
+@pytest.fixture(scope="session")
+def fence(tmp_path_factory):
+    """The geofence's sets."""
+    path = tmp_path_factory.mktemp("sets") / "sets.json"
+    problem = sr.load_problem(sr.example_path("geofence"))
+    sr.precompute(problem.with_settings(vertices=24)).save(path)
+    return path
+
+
+@pytest.fixture
+def loopback(monkeypatch, domain):
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-    monkeypatch.setenv("ROS_DOMAIN_ID", str(1 + next(_DOMAINS) % 100))
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(domain))
     monkeypatch.setenv("ROS_PYTHON_CHECK_FIELDS", "1")
     if os.environ.get("ROS_DISTRO") == "humble":
         monkeypatch.setenv("ROS_LOCALHOST_ONLY", "1")
@@ -26,9 +53,9 @@ class Graph:
         self.node, self.executor = node, executor
         self.heard, self.processes = defaultdict(list), []
 
-    def start(self, name, namespace="", **parameters):
+    def start(self, name, *arguments, namespace="", **parameters):
         command = [sys.executable, "-m", "sreach_ros.nodes", name, "--ros-args"]
-        command += ["-r", f"__ns:=/{namespace}"]
+        command += ["-r", f"__ns:=/{namespace}", *map(str, arguments)]
         for key, value in parameters.items():
             command += ["-p", f"{key}:={value}"]
         self.processes.append(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
@@ -51,6 +78,13 @@ class Graph:
             assert time.monotonic() < end, "timed out"
             self.spin(0.05, each)
 
+    def call(self, kind, name, **request):
+        client = self.node.create_client(kind, name)
+        self.wait(client.service_is_ready)
+        answer = client.call_async(kind.Request(**request))
+        self.wait(answer.done)
+        return answer.result()
+
 
 @pytest.fixture
 def graph(loopback):
@@ -69,7 +103,7 @@ def graph(loopback):
     yield graph
     for process in graph.processes:
         process.terminate()
-        process.communicate(timeout=30)
+        print(process.communicate(timeout=30)[1])  # shown if the test has failed
     executor.shutdown()
     node.destroy_node()
     context.shutdown()

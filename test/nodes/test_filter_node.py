@@ -17,14 +17,7 @@ import sreach_ros as sr
 PROBLEM = sr.example_path("geofence")
 
 
-@pytest.fixture(scope="module")
-def stored(tmp_path_factory):
-    path = tmp_path_factory.mktemp("sets") / "sets.json"
-    sr.precompute(sr.load_problem(PROBLEM).with_settings(vertices=24)).save(path)
-    return path
-
-
-def test_twists_pass_are_changed_and_go_stale(graph, stored):
+def test_twists_pass_are_changed_and_go_stale(graph, fence):
     commands, actions = graph.listen("command", Twist), graph.listen("intervention", String)
     gains, paths = (
         graph.listen("gain", Float64MultiArray),
@@ -34,7 +27,7 @@ def test_twists_pass_are_changed_and_go_stale(graph, stored):
     wanted = graph.node.create_publisher(Twist, "command_in", 1)
     graph.start(
         "monitor",
-        sets_file=stored,
+        sets_file=fence,
         mode="filter",
         risk=0.0001,
         deadline=5,
@@ -64,7 +57,7 @@ def test_twists_pass_are_changed_and_go_stale(graph, stored):
 
     assert gives("passed", 3.0) == forward
     braking = gives("changed", 0.44)
-    expected = sr.SafetyFilter(sr.load_sets(stored), 1e-4).step([0.44, 2, -0.7, 0], [-0.9, 0])
+    expected = sr.SafetyFilter(sr.load_sets(fence), 1e-4).step([0.44, 2, -0.7, 0], [-0.9, 0])
     assert braking.linear.x == pytest.approx(-expected.command[0], abs=1e-3)
     assert braking.angular.z == 0.25
     graph.wait(lambda: gains and paths)
@@ -74,11 +67,11 @@ def test_twists_pass_are_changed_and_go_stale(graph, stored):
     assert gives("no_command", 3.0, None) == Twist()
 
 
-def test_a_body_frame_command_needs_this_states_own_heading(graph, stored):
+def test_a_body_frame_command_needs_this_states_own_heading(graph, fence):
     safe, state = graph.listen("safe", Bool), graph.node.create_publisher(Odometry, "state", 1)
     graph.start(
         "monitor",
-        sets_file=stored,
+        sets_file=fence,
         state_timeout=60,
         state_type="odometry",
         twist_in_parent_frame=True,  # so that no state needs the orientation
@@ -99,7 +92,7 @@ def test_a_body_frame_command_needs_this_states_own_heading(graph, stored):
         graph.wait(lambda c=certified: [verdict.data for verdict in safe[-3:]] == [c] * 3, send)
 
 
-def test_arrays_and_a_robot_that_is_noisier_than_its_model(graph, stored, tmp_path):
+def test_arrays_and_a_robot_that_is_noisier_than_its_model(graph, fence, tmp_path):
     reports, states = (
         graph.listen("/diagnostics", DiagnosticArray),
         graph.listen("state", Float64MultiArray),
@@ -108,7 +101,7 @@ def test_arrays_and_a_robot_that_is_noisier_than_its_model(graph, stored, tmp_pa
     (tmp_path / "loud.yaml").write_text(
         PROBLEM.read_text().replace("2.5e-5, 2.5e-5", "1e-3, 2.5e-5")
     )
-    graph.start("monitor", sets_file=stored, mode="filter", risk=0.0001, fallback="fixed")
+    graph.start("monitor", sets_file=fence, mode="filter", risk=0.0001, fallback="fixed")
     graph.start("simulator", problem=tmp_path / "loud.yaml", endless=True)
 
     def warned():

@@ -1,15 +1,19 @@
 """The launch and parameter files against the nodes."""
 
+import os
 import re
 import shutil
 import signal
 import subprocess
 from importlib import import_module
 from pathlib import Path
+from subprocess import PIPE, STDOUT
 from xml.etree import ElementTree
 
 import pytest
 import yaml
+from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import parameter_value_to_python
 from std_msgs.msg import Bool, String
 
 from sreach_ros.nodes.common import LATCHED
@@ -46,8 +50,11 @@ def test_executables_and_parameters_exist(name):
             file = shipped(declared[parameter.get("from")[len("$(var ") : -1]])
             used |= set(yaml.safe_load(file.read_text())["/**"]["ros__parameters"])
         else:
-            used.add(parameter.get("name"))
-    assert used == set(import_module(f"sreach_ros.nodes.{kind}").PARAMETERS)
+            used.add(parameter.get("name").rpartition(".")[2])
+    assert "use_sim_time" in used
+    assert used - {"use_sim_time", "params_file"} == set(
+        import_module(f"sreach_ros.nodes.{kind}").PARAMETERS
+    )
 
 
 def test_the_geofence_files_name_what_exists():
@@ -61,26 +68,91 @@ def test_the_geofence_files_name_what_exists():
         assert set(section["ros__parameters"]) <= set(known)
 
 
-@pytest.mark.skipif(not shutil.which("ros2"), reason="ros2 is not on PATH")
-@pytest.mark.parametrize("name", NAMES)
-def test_the_real_ros2_launch(graph, name):
+@pytest.fixture
+def launch(graph):
+    """Runs the real `ros2 launch`, which no wheel has."""
+    if not shutil.which("ros2"):
+        pytest.skip("ros2 is not on PATH")
     if subprocess.run(["ros2", "pkg", "prefix", "sreach_ros"], capture_output=True).returncode:
         pytest.skip("build the package with colcon, and source it")
+    started = []
+
+    def start(*words):
+        command = ["ros2", "launch", "--noninteractive", *map(str, words)]
+        started.append(subprocess.Popen(command, stdout=PIPE, stderr=STDOUT, text=True))
+        return started[-1]
+
+    yield start
+    for process in started:
+        if process.poll() is None:
+            print(ended(process))
+
+
+def ended(process):
+    process.send_signal(signal.SIGINT)
+    return process.communicate(timeout=40)[0]
+
+
+def parameters(graph, *names, node="sreach_monitor"):
+    values = graph.call(GetParameters, f"{node}/get_parameters", names=names).values
+    return [parameter_value_to_python(value) for value in values]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_real_ros2_launch(graph, launch, name):
     safe, sets = graph.listen("safe", Bool), graph.listen("reach_sets", String, LATCHED)
-    command = ["ros2", "launch", "--noninteractive", "sreach_ros", f"{name}.launch.xml"]
-    launch = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+    process = launch("sreach_ros", f"{name}.launch.xml")
     ready = {
         "precompute": lambda: sets,
         "monitor": lambda: safe,
         "simulation": lambda: any(message.data for message in safe),
         "geofence": lambda: any(message.data for message in safe),
     }
-    try:
-        graph.wait(ready[name])
-    finally:
-        launch.send_signal(signal.SIGINT)
-        log = launch.communicate(timeout=40)[0]
+    graph.wait(ready[name])
+    if name != "precompute":
+        assert parameters(graph, "risk") == [1e-5 if name == "geofence" else 0.15]
+    log = ended(process)
     assert log.count("finished cleanly") == (3 if name in NAMES[2:] else 1), log
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("", [0.001, False, True]),
+        ("risk:=1e-6 use_sim_time:=true autostart:=false", [1e-6, True, False]),
+    ],
+)
+def test_the_file_holds_unless_an_argument_is_given(
+    graph, launch, fence, tmp_path, arguments, expected
+):
+    path = tmp_path / "my robot's.yaml"
+    path.write_text(f"/**/sreach_monitor:\n  ros__parameters: {{risk: 0.001, sets_file: {fence}}}")
+    locks = graph.listen("r/lock", Bool)
+    words = [f"monitor_params:={path}", "namespace:=r", "unsafe_topic:=lock", *arguments.split()]
+    launch("sreach_ros", "monitor.launch.xml", *words)
+    names = ("risk", "use_sim_time", "autostart", "sets_file")
+    assert parameters(graph, *names, node="r/sreach_monitor") == [*expected, str(fence)]
+    graph.wait(lambda: locks)
+
+
+def test_a_mistyped_file_fails_the_launch(launch):
+    process = launch("sreach_ros", "geofence.launch.xml", "monitor_params:=absent.yaml")
+    log = process.communicate(timeout=40)[0]
+    assert process.returncode
+    assert "absent.yaml" in log
+    assert "sreach_monitor" not in log
+
+
+def test_the_monitor_respawns(graph, launch):
+    safe = graph.listen("safe", Bool)
+    process = launch("sreach_ros", "monitor.launch.xml", "respawn:=true", "log_level:=error")
+    started = next(line for line in process.stdout if "process started with pid" in line)
+    graph.wait(lambda: safe)
+    os.kill(int(re.search(r"pid \[(\d+)\]", started)[1]), signal.SIGKILL)
+    graph.spin(0.5)
+    safe.clear()
+    graph.wait(lambda: safe)
+    assert "no_sets" not in ended(process)
 
 
 @pytest.mark.parametrize("kind", ["precompute", "monitor", "simulator"])

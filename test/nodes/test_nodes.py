@@ -117,18 +117,6 @@ def test_the_simulator_is_seeded_and_follows_commands(graph):
     assert moved[0] - moved[1] == pytest.approx([0.001, 0.02])
 
 
-@pytest.mark.parametrize(
-    ("name", "parameters", "cause"),
-    [("precompute", {"problem": "absent.yaml"}, "absent.yaml"), ("monitor", {"risk": 2}, "risk")],
-)
-def test_bad_parameters_give_one_line(graph, name, parameters, cause):
-    node = graph.start(name, **parameters)
-    log = node.communicate(timeout=40)[1]
-    assert node.returncode == 2
-    assert cause in log
-    assert "Traceback" not in log
-
-
 def test_a_controller_in_the_loop_sees_the_promised_success(loopback, tmp_path):
     command = [sys.executable, "-m", "sreach_ros", "demo", "--json", "-o", tmp_path / "demo.png"]
     found = json.loads(subprocess.check_output(command, timeout=120))

@@ -32,14 +32,6 @@ def stored(tmp_path):
     return tmp_path / "sets.json"
 
 
-def call(graph, kind, name, **request):
-    client = graph.node.create_client(kind, name)
-    graph.wait(client.service_is_ready)
-    answer = client.call_async(kind.Request(**request))
-    graph.wait(answer.done)
-    return answer.result()
-
-
 def reported(reports, key="code", name="/sreach_monitor"):
     statuses = [report.status[0] for report in reports if report.status[0].name == name]
     return [pair.value for status in statuses for pair in status.values if pair.key == key]
@@ -119,7 +111,7 @@ def test_each_fault_has_its_reason_and_recovery(graph, stored):
         gives("certified")
     for transition, code in (("DEACTIVATE", "inactive"), ("ACTIVATE", "certified")):
         wanted = Transition(id=getattr(Transition, f"TRANSITION_{transition}"))
-        assert call(graph, ChangeState, "sreach_monitor/change_state", transition=wanted).success
+        assert graph.call(ChangeState, "sreach_monitor/change_state", transition=wanted).success
         gives(code)
 
 
@@ -154,9 +146,7 @@ def test_two_monitors_and_a_changing_risk(graph, stored):
     assert not any(message.data for message in verdicts["b"][1])
     for value, accepted in ((7, False), (0.2, True)):
         parameters = [Parameter("risk", value=value).to_parameter_msg()]
-        answer = call(
-            graph, SetParameters, "b/sreach_monitor/set_parameters", parameters=parameters
-        )
+        answer = graph.call(SetParameters, "b/sreach_monitor/set_parameters", parameters=parameters)
         assert answer.results[0].successful == accepted
     graph.wait(lambda: verdicts["b"][1][-1].data, send)
 
@@ -208,7 +198,7 @@ def test_the_dubins_mission_in_lockstep(graph, tmp_path):
             ),
         ]
         graph.wait(lambda safe=safe, states=states: len(states) > 2 and safe and safe[-1].data)
-        assert call(graph, Trigger, f"{name}/start").success
+        assert graph.call(Trigger, f"{name}/start").success
         graph.wait(lambda mission=mission: mission and mission[-1].data.startswith("complete"))
         graph.spin(0.2)
         flown = [key for key, _ in itertools.groupby(tuple(m.position) for m in states)]

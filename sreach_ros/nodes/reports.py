@@ -1,0 +1,127 @@
+"""What the monitor tells people: /diagnostics, the log and the markers. No verdict rests on it."""
+
+import math
+import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.node import Node
+from visualization_msgs.msg import MarkerArray
+
+from sreach_ros.nodes.commanding import Commanding
+from sreach_ros.nodes.diagnostics import Complaints, Diagnostics
+from sreach_ros.nodes.frames import Frames
+from sreach_ros.nodes.monitor_parameters import MonitorParameters
+from sreach_ros.nodes.sensing import Sensing
+from sreach_ros.nodes.wiring import miswired
+from sreach_ros.online.policy import Decision
+from sreach_ros.online.watch import Watch
+
+_LEVELS = {
+    **dict.fromkeys(("certified", "quiet"), DiagnosticStatus.OK),
+    **dict.fromkeys(("too_risky", "mission_over", "inactive", "filter_off"), DiagnosticStatus.WARN),
+}
+_ROUTINE = ("certified", "quiet", "too_risky", "outside_tube", "mission_over")  # no log warnings
+_HANDS_OFF = ("passed", "off", "quiet")  # the actions that are no intervention
+
+
+class Reports:
+    """Reports a new code at once, and everything else when `publish` is called."""
+
+    def __init__(
+        self,
+        node: Node,
+        given: MonitorParameters,
+        watch: Watch,
+        frames: Frames,
+        sensing: Sensing,
+        commanding: Commanding,
+        complaints: Complaints,
+    ) -> None:
+        self._node, self._given, self._watch, self._frames = node, given, watch, frames
+        self._sensing, self._commanding, self._complaints = sensing, commanding, complaints
+        self._log, self._diagnostics = node.get_logger(), Diagnostics(node, given.hardware_id)
+        self._markers = node.create_publisher(MarkerArray, "markers", 1)
+        self._drawing: Any = None
+        self._latest: Decision | None = None
+        self._logged: dict[str, float] = {}
+        self._last_logged = ""
+
+    def note(self, decision: Decision) -> None:
+        """Call with each decision that has been published."""
+        before, self._latest = self._latest, decision
+        if before is None or decision.verdict.code != before.verdict.code:
+            self._log_code(decision)
+            self._diagnose(decision, with_margin=False)
+
+    def publish(self) -> None:
+        """Every status, and the markers."""
+        try:
+            self._diagnose_wiring()
+            self._diagnose_model()
+            if self._latest:
+                self._log_code(self._latest)
+                self._diagnose(self._latest, with_margin=True)
+                self._draw(self._latest)
+        except Exception as error:  # reports carry no verdict, and must not cost one
+            self._log.error(f"cannot report: {error}", throttle_duration_sec=10)
+
+    def _log_code(self, decision: Decision) -> None:
+        """Log a new code, but none more than once a second; and keep saying `filter_off`."""
+        code, now = decision.verdict.code, time.monotonic()
+        since = now - self._logged.get(code, -math.inf)
+        if since > 1 if code != self._last_logged else code == "filter_off" and since > 5:
+            self._logged[code], self._last_logged = now, code
+            if code in _ROUTINE:
+                self._log.info(f"{code}: {decision.verdict.reason}")
+            else:
+                self._log.warning(f"{code}: {decision.verdict.reason}")
+
+    def _diagnose(self, decision: Decision, with_margin: bool) -> None:
+        verdict, sensing, actions = decision.verdict, self._sensing, self._commanding.actions
+        self._diagnostics.publish(
+            _LEVELS.get(verdict.code, DiagnosticStatus.ERROR),
+            verdict.reason,
+            code=verdict.code,
+            probability=verdict.probability,
+            risk=self._watch.risk,
+            margin=verdict.margin if with_margin else None,
+            latency=sensing.latency,
+            answered=sensing.answered,
+            dropped=sensing.dropped,
+            step=decision.step,
+            mission=self._watch.mission_report,
+            action=decision.action,
+            interventions=sum(actions[name] for name in actions if name not in _HANDS_OFF),
+            frame=self._frames.parent,
+        )
+
+    def _diagnose_wiring(self) -> None:
+        for code, reason in miswired(self._node, filtering=self._watch.policy.mode == "filter"):
+            self._complaints.add(code, reason)
+        standing = self._complaints.standing()
+        level = DiagnosticStatus.WARN if standing else DiagnosticStatus.OK
+        message = "; ".join(standing.values()) or "no message is being ignored"
+        self._diagnostics.publish(level, message, "wiring", code=" ".join(standing) or "wired")
+
+    def _diagnose_model(self) -> None:
+        if (check := self._watch.model_check) is None or not check.samples:
+            return
+        level = DiagnosticStatus.WARN if check.mismatch else DiagnosticStatus.OK
+        message = check.mismatch or "the robot matches its model"
+        code = "model_mismatch" if check.mismatch else "model_matches"
+        self._diagnostics.publish(level, message, "model", code=code, samples=check.samples)
+        if check.mismatch:
+            self._log.warning(message, throttle_duration_sec=10)
+
+    def _draw(self, decision: Decision) -> None:
+        monitor, frame = self._watch.monitor, self._frames.parent or "map"
+        if not monitor or not self._markers.get_subscription_count():
+            return
+        drawing = self._drawing
+        if drawing is None or drawing.sets is not monitor.sets or drawing.frame_id != frame:
+            from sreach_ros.nodes.markers import Markers  # only if someone listens
+
+            self._drawing = drawing = Markers(monitor.sets, self._given.marker_states, frame)
+        level, plan = 1 - (self._watch.risk or 0), decision.verdict.inputs
+        self._markers.publish(drawing.draw(level, decision.step, self._sensing.reading, plan))
