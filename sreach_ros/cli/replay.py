@@ -1,8 +1,8 @@
 """Judge a recorded log as the monitor would, and test the model's claims against it."""
 
 import argparse
-from collections import Counter
-from typing import Any
+from collections import Counter, deque
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,16 @@ from sreach_ros.online.policy import Policy
 from sreach_ros.online.readings import Reading
 from sreach_ros.online.watch import Watch
 from sreach_ros.text.files import refuse_to_overwrite, write_atomically
+
+_LOOK_EVERY = 10  # states
+
+
+class Replayed(NamedTuple):
+    """Each verdict with its time, and the model check's first finding or why it never ran."""
+
+    timeline: list[tuple[float, Verdict]]
+    mismatch: str
+    idle: str
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,7 +67,7 @@ def run(options: argparse.Namespace) -> int:
     print_notes(smooth.notes)
     tested = _tested(problem, smooth, delay)
     judged = smooth if _tube_admits(problem, smooth, recorded) else recorded
-    timeline = _replay(sets, judged, risk)
+    timeline, mismatch, idle = _replay(sets, judged, risk, delay)
 
     rows = [f"{t:.6f},{int(v.certified)},{v.probability:.9g},{v.code}\n" for t, v in timeline]
     write_atomically(options.output, "time,safe,probability,code\n" + "".join(rows))
@@ -69,6 +79,7 @@ def run(options: argparse.Namespace) -> int:
         "codes": codes,
         "coverage": [rate._asdict() for rate in tested.rates()] if tested else None,
         "claims_broken": tested.is_broken if tested else None,
+        "model_check": None if idle else mismatch,
         **evidence_figures(problem, risk),
     }
     lines = [f"{code}: {count} of {len(timeline)}" for code, count in codes.most_common()]
@@ -76,6 +87,7 @@ def run(options: argparse.Namespace) -> int:
         lines.append(f"windows of {tested.horizon} steps in which a state left its bound:")
         lines += coverage_lines(tested, {"observed": 1.0})
         lines += ["THE MODEL'S CLAIMS DO NOT HOLD on this log; fit it again"] * tested.is_broken
+    lines.append(f"model check: {f'idle, as {idle}' if idle else mismatch or 'no mismatch'}")
     if figures.get("extrapolation"):
         lines.append(f"caution: {figures['extrapolation']}")
     report(options, figures, [*lines, f"wrote {options.output} and {options.plot}"])
@@ -103,13 +115,22 @@ def _tube_admits(problem: Problem, smooth: Log, recorded: Log) -> bool:
     return True
 
 
-def _replay(sets: ReachSets, log: Log, risk: float) -> list[tuple[float, Verdict]]:
-    watch = Watch(risk, Policy(deadline=10.0, model_check="none"))
+def _replay(sets: ReachSets, log: Log, risk: float, delay: float) -> Replayed:
+    watch = Watch(risk, Policy(deadline=10.0, delay=delay, observing=True))
     watch.use(watch.prepare(sets))
     timeline: list[tuple[float, Verdict]] = []
-    for time, reading in log.entries:
+    commands, mismatch, checked = deque(log.commands), "", False
+    for number, (time, reading) in enumerate(log.entries, start=1):
+        while commands and commands[0].time < time:
+            sent = commands.popleft()
+            watch.applied(sent.inputs, sent.time)
         if timeline and time - timeline[-1][0] > watch.timeout:
             gap = watch.fail("no_state", "no state was recorded", time).verdict
             timeline.append((timeline[-1][0] + watch.timeout, gap))
         timeline.append((time, watch.judge(reading, time).verdict))
-    return timeline
+        check, due = watch.model_check, number % _LOOK_EVERY == 0 or number == len(log.entries)
+        if check and due and not mismatch:
+            checked |= not check.idle
+            mismatch = check.mismatch and f"at {time:.13g} s, {check.mismatch}"
+    idle = watch.model_check.idle if watch.model_check and not checked else ""
+    return Replayed(timeline, mismatch, idle)

@@ -11,7 +11,7 @@ from sreach_ros.fitting.regression import regress, whitening
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 
-_FOLDS = 5
+_FOLDS, _STRETCHES = 5, 20  # dealt out in turn, as all the driving may be in one part of a log
 _WORST_AT = 3e-3  # the claim whose band must hold the worst error of data that is not Gaussian
 _BY_CHANCE, _FOR_CHANCE = 1.2, 1.15  # what Gaussian data may seem to need, and the most it gets
 _CONFIDENCE = 0.99  # that the variances are no larger
@@ -55,9 +55,9 @@ def calibrate(found: Estimate, problem: Problem, *, looks_gaussian: bool) -> Cal
 
 
 def held_out(found: Estimate, horizon: int) -> Coverage:
-    """The windows that start in each part of the log, predicted by a fit to the other parts."""
+    """The windows that start in each fold of the log, predicted by a fit to the other folds."""
     spans, parts = found.spans, []
-    folds = np.arange(len(spans)) * _FOLDS // len(spans)
+    folds = np.arange(len(spans)) * _STRETCHES // len(spans) % _FOLDS
     noisy = found.model.covariance.diagonal() > 0
     for fold in range(_FOLDS):
         others = folds != fold

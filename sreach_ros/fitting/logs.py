@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ class Entry(NamedTuple):
 
 
 class Command(NamedTuple):
-    """When inputs were sent. They hold until the next."""
+    """When inputs were sent. They hold until the next; NaN stands for unknown ones."""
 
     time: float
     inputs: Array
@@ -121,6 +122,8 @@ class _Reader:
             flags = "--command-fields, or their file with --commands"
             times, values = self._columns(path, source.commands.fields or names, flags, held=True)
             commands = [Command(*command) for command in zip(times, values, strict=True)]
+            if np.isin(times, [entry.time for entry in entries]).all():
+                commands = _with_lost_rows(commands, self.dt)
         else:
             posed = [(time, each.heading) for time, each in entries if isinstance(each, Reading)]
             arrivals, commands = np.array([time for time, _ in posed]), []
@@ -184,6 +187,17 @@ class _Reader:
                 f"; topics with {what}, for {flag}: {found or 'none'}"
             )
         return [message._replace(kind=short[message.kind]) for message in messages]
+
+
+def _with_lost_rows(commands: list[Command], dt: float | None) -> list[Command]:
+    """For commands that share the states' rows: where rows are lost, so is when they changed."""
+    spacing = usual_spacing(np.array([command.time for command in commands]))
+    longest, marked = spacing + max(0.75 * spacing, 0.25 * (dt or spacing)), commands[:1]
+    for before, after in pairwise(commands):
+        if after.time - before.time > longest and (before.inputs != after.inputs).any():
+            marked.append(Command(before.time + spacing, np.full_like(before.inputs, np.nan)))
+        marked.append(after)
+    return marked
 
 
 def _on_one_clock(log: Log, source: Source) -> Log:

@@ -82,7 +82,7 @@ class Spans:
 
 def spans_of(track: Track, dt: float) -> Spans:
     """The spans of a track. A gap, a bad state or an unknown input costs only its own."""
-    if max(np.nanmax(np.abs(part), initial=0) for part in (track.states, track.commands)) > 1e50:
+    if any((np.abs(part) > 1e50).any() for part in (track.states, track.commands)):
         raise SreachError("has a value above 1e50")
     starts, ends = _ends(track, dt)
     since, until = track.times[starts], track.times[ends]

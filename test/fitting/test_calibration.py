@@ -126,6 +126,14 @@ def test_a_stated_position_gives_way_to_the_log(sreach):
     assert "nearer to their edges" in sprung["said"]
 
 
+def test_a_log_that_is_mostly_parked_gets_the_noise_of_its_driving(sreach):
+    cart(dynamics={"A": A.tolist(), "B": B.tolist()})
+    (rows := drive(3000, 0))[500:, 1:] = 0
+    rows[500, 1:] = np.nan
+    widths = np.sqrt(np.diag(fit(sreach, rows)["noise"]["covariance"])) / SPREAD
+    assert 1 < widths.min() <= widths.max() < 2.5
+
+
 def test_a_glitch_is_named(sreach):
     cart()
     (rows := drive(2000, 0))[700, 1] += 0.3

@@ -71,7 +71,7 @@ def assert_same(found, both, rows=ROWS):
         np.testing.assert_allclose(fit[key], clean_fit[key], rtol=1e-6, atol=1e-12)
     assert replay["codes"] == clean_replay["codes"] == {"certified": len(rows)}
     assert replay["coverage"] == clean_replay["coverage"] is not None
-    assert replay["exit"] == 0
+    assert (replay["exit"], replay["model_check"]) == (0, "")
 
 
 @pytest.mark.parametrize(
@@ -142,6 +142,12 @@ def test_a_file_that_ends_in_mid_row(both):
     assert_same(both(text("time,x,vx,u", ROWS) + "20,7.9" + "\0" * 99), both)
 
 
+def test_lost_rows_do_not_count_as_noise(both):
+    fit, replay = both(text("time,x,vx,u", np.delete(ROWS, range(5, 200, 20), axis=0)))
+    assert (fit["transitions"], fit["warnings"]) == (199 - 2 * 10, [])
+    assert (replay["exit"], replay["model_check"]) == (0, "")
+
+
 def test_a_parked_robot(both, recwarn):
     fit, replay = both(text("time,x,vx,u", ROWS * [1, 0, 0, 0] + [0, 0.3, 0, 0]))
     assert "no state ever changes" in fit
@@ -153,6 +159,7 @@ def test_replay_tells_a_model_whose_claims_fail(both):
     assert replay["codes"] == {"certified": 400}
     assert (replay["exit"], replay["claims_broken"]) == (1, True)
     assert all(rate["observed"] > 10 * rate["claimed"] for rate in replay["coverage"])
+    assert "times the model's noise" in replay["model_check"]
 
 
 def write_bag(name, storage="MCAP", stamps=EPOCH, pace=1, compression=None, rows=ROWS):
