@@ -27,10 +27,9 @@
   <exec_depend>python3-shapely</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
-  <!-- OSQP has no rosdep key; CVXPY brings it. -->
-  <exec_depend>python3-cvxpy-pip</exec_depend>
+  <!-- No pip keys: rosdep would run pip as root, and replace the system's NumPy. -->
 
+  <test_depend>lifecycle_msgs</test_depend>
   <test_depend>python3-pytest</test_depend>
 
   <export>

@@ -22,8 +22,9 @@ setup(
         (f"share/{NAME}/config", glob("config/*")),
     ],
     install_requires=[
-        *("numpy>=1.21", "scipy>=1.8", "osqp", "cvxpy", "PyYAML", "shapely"),
-        *("matplotlib", "rosbags", "threadpoolctl>=3", "tqdm"),
+        *("numpy>=1.21", "scipy>=1.8", "PyYAML", "shapely", "matplotlib", "tqdm"),
+        # Not in package.xml: rosdep would install them as root. The nodes run without them.
+        *("daqp", "osqp", "cvxpy", "rosbags", "threadpoolctl>=3"),
     ],
     extras_require={
         # Third-party builds of ROS for x86-64 Linux. Never mix them with a sourced ROS.

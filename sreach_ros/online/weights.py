@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sreach_ros.numerics import Array
+from sreach_ros.optional import require
 from sreach_ros.sets.geometry import Fan, Frame, hull, hull_is_cheap, renumbered
 
 _INSIDE = -1e-9
@@ -159,10 +160,9 @@ class WeightProgram:
 
 def weight_solver(quadratic: Any, linear: Array, rows: Any, lower: Array, upper: Array) -> Any:
     """OSQP, set up for a program over blend weights, far tighter than its default 1e-3."""
-    import osqp
     from scipy.sparse import csc_matrix
 
-    solver = osqp.OSQP()
+    solver = require("osqp", "searching sets of this size").OSQP()
     options = {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 4000, "verbose": False}
     solver.setup(csc_matrix(quadratic), linear, csc_matrix(rows), lower, upper, **options)
     return solver

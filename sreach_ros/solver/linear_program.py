@@ -11,6 +11,7 @@ import numpy as np
 
 from sreach_ros.bounds.tails import Tails
 from sreach_ros.numerics import Array
+from sreach_ros.optional import require
 from sreach_ros.solver.program import Answers, Batch
 from sreach_ros.solver.space import Space
 from sreach_ros.stop import Stop
@@ -60,9 +61,7 @@ def safest_point(space: Space, risk: float) -> Array | None:
 
 
 def _cvxpy() -> Any:
-    import cvxpy  # slow to import, and the online half never needs it
-
-    return cvxpy
+    return require("cvxpy", "the linear program")  # slow to import, and seldom needed
 
 
 def _solved(program: Any, solver: str) -> bool:

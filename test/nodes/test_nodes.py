@@ -117,7 +117,7 @@ def test_the_simulator_is_seeded_and_follows_commands(graph):
     assert moved[0] - moved[1] == pytest.approx([0.001, 0.02])
 
 
-def test_a_controller_in_the_loop_sees_the_promised_success(loopback, tmp_path):
+def test_the_demo_sees_the_promised_success(loopback, tmp_path):
     command = [sys.executable, "-m", "sreach_ros", "demo", "--json", "-o", tmp_path / "demo.png"]
     found = json.loads(subprocess.check_output(command, timeout=120))
     count = found["episodes"]
