@@ -62,10 +62,10 @@ def covariance_fault(matrix: Array) -> str:
 
 
 def _has_a_cholesky_factor(matrix: Array) -> bool:
-    lifted = np.array(matrix, dtype=float)
+    lifted = np.array(matrix, dtype=float, order="C")
     if lifted.tolist() != lifted.T.tolist():
         spread = np.sqrt(np.abs(lifted.diagonal()))
         if (np.abs(lifted - lifted.T) > 1e-6 * spread * spread[:, None]).any():
             return False
-    lifted.flat[:: len(matrix) + 1] += _TINY  # so that a state without any error passes
+    lifted.ravel()[:: len(matrix) + 1] += _TINY  # so that a state without any error passes
     return bool(dpotrf(lifted, overwrite_a=True)[1] == 0)

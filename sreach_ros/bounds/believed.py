@@ -9,7 +9,7 @@ import numpy as np
 from sreach_ros.bounds.belief import Belief, Lag
 from sreach_ros.bounds.constraints import Constraints, stack_constraints
 from sreach_ros.bounds.deviation import Source
-from sreach_ros.bounds.lagged import LaggedLoop, worst_variance
+from sreach_ros.bounds.lagged import LaggedLoop, variances, worst_variance
 from sreach_ros.bounds.rows import Rows, build_rows
 from sreach_ros.bounds.tails import NORMAL, WIDENED, Tails
 from sreach_ros.model.distributions import FAMILIES
@@ -33,7 +33,7 @@ class Law:
         self.problem, self.step = problem, step
         self.stated = build_rows(problem, step)  # for a state as the problem describes it
         self._stacked = stack_constraints(problem, step)
-        self._normals = np.ascontiguousarray(self._stacked.matrix[:, : problem.state_size])
+        self._normals = np.ascontiguousarray(self._stacked.matrix[:, : problem.state_size].T)
         self._kept: dict[Hashable, Any] = {}
 
     def has_bound(self, belief: Belief) -> bool:
@@ -58,10 +58,10 @@ class Law:
             return self._with_feedback(belief)
         variance = self._stacked.variance
         if belief.parts:
-            added = sum(np.sqrt(_variances(self._normals, part)) for part in belief.parts)
+            added = sum(np.sqrt(variances(self._normals, part)) for part in belief.parts)
             variance, belief = variance + np.square(added), belief._replace(error=None)
         if (covariance := belief.covariance) is not None:
-            variance = variance + _variances(self._normals, covariance)
+            variance = variance + variances(self._normals, covariance)
         bounded = belief.overcharged or belief.parts or belief.reach is not None
         return self._scaled(belief, np.sqrt(variance), WIDENED if bounded else NORMAL)
 
@@ -96,10 +96,9 @@ class Law:
         return self._keep(lag, lambda: LaggedLoop(self._stacked, lag))
 
     def _from_errors(self, belief: Belief) -> Array:
-        """The sum of the standard deviations that the errors of all measurements give each row."""
         if belief.error is None:
-            return np.zeros(len(self._normals))
-        return np.sqrt(_variances(self._loop(belief).to_errors, belief.error)).sum(axis=0)
+            return np.zeros(len(self._stacked.labels))
+        return self._loop(belief).added_spread(belief.error)
 
     def _scaled(self, belief: Belief, spread: Array, tails: Tails) -> Rows:
         is_hard = spread == 0
@@ -124,8 +123,3 @@ class Law:
             self._kept[key] = make()
         found: Kept = self._kept[key]
         return found
-
-
-def _variances(normals: Array, covariance: Array) -> Array:
-    """a' P a for each row a."""
-    return np.maximum(((normals @ covariance) * normals).dot(np.ones(len(covariance))), 0.0)

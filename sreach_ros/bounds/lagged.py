@@ -34,8 +34,14 @@ class LaggedLoop:
         *self._later, first = self._sensitivities()
         self.to_start = first.to_state
         # One error for each measurement: the first, and those that feedback corrects on.
-        errors = [each.to_error for each in self._later if each.to_error.any()]
-        self.to_errors = np.array([first.to_state[0], *errors])
+        errors = np.array([first.to_state[0], *(each.to_error for each in self._later)])
+        which, self._row_of_error = np.nonzero(errors.any(axis=2))
+        self._to_errors = np.ascontiguousarray(errors[which, self._row_of_error].T)
+
+    def added_spread(self, error: Array) -> Array:
+        """The sum of the standard deviations that errors of this covariance give each row."""
+        spreads = np.sqrt(variances(self._to_errors, error))
+        return np.bincount(self._row_of_error, spreads, minlength=len(self._constraints.labels))
 
     @cached_property
     def variance(self) -> Array:
@@ -107,3 +113,8 @@ def worst_variance(effects: Array) -> Array:
     apart = np.square(effects[:-1] - effects[1:]).sum(axis=2)
     together = np.square(effects[:-1] + effects[1:]).sum(axis=2)
     return (squares[0] + squares[-1] + np.sqrt(apart * together).sum(axis=0)) / 2
+
+
+def variances(normals: Array, covariance: Array) -> Array:
+    """a' P a for each column a."""
+    return np.maximum((covariance.dot(normals) * normals).sum(axis=0), 0.0)

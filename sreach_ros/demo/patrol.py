@@ -79,7 +79,8 @@ def patrol(robot: Path, model: Path, risk: float, cycles: int, seconds: float) -
         pilot.repeat("command", lambda: pilot.send("command", TwistStamped()), moving)
         odometry = pilot.receive("state")
         pilot.repeat("command_in", lambda: offer(odometry, np.zeros(2)), passing)
-        states, commands, actions = [], [], []
+        states: list[Array] = []
+        commands, actions = [], []
         end = time.monotonic() + seconds
         while len(states) < cycles and time.monotonic() < end:
             heading = _TURN * (len(states) // (_LEG * LINK.rate))

@@ -41,12 +41,14 @@ def closest_candidate(
     blended = planner.blended(question) if wish.guess is None or sampled else None
     plans = [plan for plan in (blended and blended.inputs, wish.guess) if plan is not None]
     starts = [np.concatenate([fixed, plan.ravel()[-free:]]) for plan in plans]
+    starts = starts or [np.append(fixed, planner.own_law.stated.box[:, len(fixed) :].mean(axis=0))]
+    hopeful = not wish.smooth and wish.feedback is None
     laws = planner.laws(question, ahead=1)
     if wish.feedback is not None:
         laws.sort(key=lambda law: (law.problem.gain is not None) != wish.feedback)
     best = None
     for law in laws:
-        found = nearest_candidate(law.rows(question.belief), starts, fixed, target, risk, stop)
+        found = nearest_candidate(law.rows(question.belief), starts, target, risk, stop, hopeful)
         if found and (best is None or target.cost(found.point) < 0.999 * target.cost(best.point)):
             best = found
         if best and (wish.feedback is not None or target.is_met(best.point, len(wish.command))):
@@ -54,8 +56,9 @@ def closest_candidate(
         if stop():
             break
     # The blend's bound can reach further than Boole's.
-    usable = [best, blended if blended and blended.meets(risk) else None]
-    return min(filter(None, usable), key=lambda found: target.cost(found.point), default=None)
+    if blended and blended.meets(risk):
+        return best if best and target.cost(best.point) <= target.cost(blended.point) else blended
+    return best
 
 
 def target_for(command: Array, fixed: int, free: int, *, smooth: bool = False) -> Target:
@@ -71,9 +74,13 @@ def _weights(inputs: int, steps: int, smooth: bool) -> Array:
 
 
 def nearest_candidate(
-    rows: Rows, starts: list[Array], fixed: Array, target: Target, risk: float, stop: Stop
+    rows: Rows, starts: list[Array], target: Target, risk: float, stop: Stop, hopeful: bool = True
 ) -> Candidate | None:
-    """Under one law: a plan with the command itself if there is one, or else the nearest."""
+    """Under one law: a plan with the command itself if there is one, or else the nearest.
+
+    `starts` are points to begin from. If `hopeful`, each is first tried with the command put in.
+    """
+    fixed = starts[0][: target.fixed]
     m = rows.problem.input_size
     place, command = slice(len(fixed), len(fixed) + m), target.inputs[:m]
 
@@ -86,25 +93,30 @@ def nearest_candidate(
         found = Candidate.by_boole(rows, point, "direct")
         return found if found.meets(risk) else None
 
-    for start in () if target.rough else starts:
+    for start in starts if hopeful else ():
         if passed := certified(start, command):
             return passed
-    start = starts[-1] if starts else np.append(fixed, rows.box[:, len(fixed) :].mean(axis=0))
-    quick = nearest_point(rows, start, target, risk, stop)
+    quick = nearest_point(rows, starts[-1], target, risk, stop)
     if quick.hopeless:
         return None
+    # Inputs that a solver has left just beside the command's own go back to it, where they can.
+    limits = rows.problem.input_set
+    allowed = np.minimum(np.maximum(command, limits.stated_bounds[0]), limits.stated_bounds[1])
+    nearly = _NEARLY * max((limits.bounding_box[1] - limits.bounding_box[0]).tolist())
+    if quick.point is not None:
+        first = quick.point[place]
+        close = np.abs(first - allowed) <= nearly
+        found = certified(quick.point, np.where(close, allowed, first))
+        if found and (close.all() or rows.problem.is_gaussian):
+            return found
     nearest = certified(quick.point) or certified(project(rows, fixed, target, risk, stop))
     if nearest is None:
         return None
-    # Inputs that a solver has left just beside the command's own go back to it, where they can.
-    lower, upper = rows.box[:, place]
-    allowed = np.minimum(np.maximum(command, rows.clipping[0, place]), rows.clipping[1, place])
-    close = np.abs(nearest.point[place] - allowed) <= _NEARLY * (upper - lower).max()
+    close = np.abs(nearest.point[place] - allowed) <= nearly
     for index in close.nonzero()[0]:
         first = nearest.point[place].copy()
-        if first[index] != allowed[index]:
-            first[index] = allowed[index]
-            nearest = certified(nearest.point, first) or nearest
+        first[index] = allowed[index]
+        nearest = certified(nearest.point, first) or nearest
     # Near a corner of a tail, the solvers' smooth bound refuses plans that are certified.
     in_doubt = close.all() or not (rows.problem.is_gaussian or target.rough)
     if target.is_met(nearest.point, m) or not in_doubt or (allowed != command).any():

@@ -36,7 +36,7 @@ def recovering_input(
     target = target_for(command, len(fixed), len(start) - len(fixed))
     for room in (present, regained):
         kept = _keeping(rows, np.minimum(most, room), len(fixed))
-        found = nearest_candidate(kept, [start], fixed, target, 0.1, stop)
+        found = nearest_candidate(kept, [start], target, 0.1, stop)
         if found and target.is_met(found.point, m):
             break
     return (found.point if found else start)[len(fixed) :][:m].copy()

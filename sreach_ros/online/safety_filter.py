@@ -20,7 +20,7 @@ from sreach_ros.sets.reach_sets import ReachSets
 from sreach_ros.stop import Stop
 
 _JITTER = 0.25  # for `step`, a time this share of a step from a step's own counts as that step's
-_COMPARE_EVERY = 4  # changed commands, after which both laws are tried again
+_COMPARE_EVERY = 8  # changed commands, after which both laws are tried again
 
 
 class Filtered(NamedTuple):
@@ -172,8 +172,9 @@ class SafetyFilter:
         """
         if self.player is None or not self.player.lasts(time):
             return None
-        first = 0 if self._changes and self._problem.is_steady else self.player.index_at(time)
-        steps = first + np.arange(self._problem.horizon - question.step)
+        if self._changes and self._problem.is_steady:
+            return self.player.plan.inputs
+        steps = self.player.index_at(time) + np.arange(self._problem.horizon - question.step)
         return self.player.plan.inputs.take(steps, axis=0, mode="clip")
 
     def _has_backup(self, belief: Belief, time: float, acts: float) -> bool:
