@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import sreach_ros as sr
 from benchmarks.baselines import SOLVERS, lp_sets
@@ -20,19 +21,35 @@ print([line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line]
 """
 
 
+class Case(NamedTuple):
+    """One of the paper's examples, with its rays."""
+
+    name: str
+    level: float
+    rays: int
+    anchor: list[float]
+    target: float  # how many times faster than CVXPY
+
+    def load(self) -> sr.Problem:
+        """The problem, with nothing cached."""
+        return example(self.name, levels=[self.level], rays=self.rays, anchor=self.anchor)
+
+
+PAPER_EXAMPLES = (
+    Case("double_integrator", level=0.6, rays=32, anchor=[0, 0], target=80),
+    Case("integrator_chain_40d", level=0.6, rays=8, anchor=[0, 0], target=80),
+    Case("spacecraft_p1", level=0.8, rays=32, anchor=[0.141255, -1.084866], target=80),
+    Case("dubins", level=0.8, rays=16, anchor=[0, 0], target=30),
+)
+
+
 def precompute_speed() -> Iterator[Line]:
     """The same rays from the same anchor, against the faster of the two LP solvers."""
-    for name, level, rays, anchor, target in (
-        ("double_integrator", 0.6, 32, [0, 0], 80),
-        ("integrator_chain_40d", 0.6, 8, [0, 0], 80),
-        ("spacecraft_p1", 0.8, 32, [0.141255, -1.084866], 80),
-        ("dubins", 0.8, 16, [0, 0], 30),
-    ):
-        fresh = partial(example, name, levels=[level], rays=rays, anchor=anchor)
+    for case in PAPER_EXAMPLES:
         works = {solver: (partial(lp_sets, solver=solver), 1) for solver in SOLVERS}
-        taken = in_turns({"ours": (sr.precompute, 15), **works}, fresh, rounds=5)
+        taken = in_turns({"ours": (sr.precompute, 15), **works}, case.load, rounds=5)
         ours, baseline = taken.pop("ours"), min(taken.values())
-        yield faster(f"precompute, {name}", ours, baseline, target)
+        yield faster(f"precompute, {case.name}", ours, baseline, case.target)
 
 
 def grid_speed() -> Iterator[Line]:
