@@ -14,7 +14,7 @@ from importlib import import_module
 from sreach_ros import SreachError, __version__
 
 COMMANDS = (
-    *("init", "check", "precompute", "show", "query", "evaluate", "validate"),
+    *("init", "check", "tune", "precompute", "show", "query", "evaluate", "validate"),
     *("record", "fit", "replay", "demo"),
     *("plot", "map", "report", "dp", "reproduce"),
 )

@@ -43,20 +43,28 @@ def _weight(field: Field, size: int) -> Array:
     return Field(np.diag(field.vector(size)), field.origin, field.place).covariance(size)
 
 
-def _lqr(A: Array, B: Array, Q: Array, R: Array) -> Array:
-    """The steady gain of constant dynamics; otherwise the finite-horizon gains, ending in Q."""
+def horizon_gains(A: Array, B: Array, Q: Array, R: Array) -> Array:
+    """LQR gains for the horizon, ending in Q. Constant dynamics keep the first at every step.
 
-    def gain(step: int, cost: Array) -> Array:
-        return -np.linalg.solve(R + B[step].T @ cost @ B[step], B[step].T @ cost @ A[step])
-
-    if is_constant(A) and is_constant(B):
-        from scipy.linalg import solve_discrete_are
-
-        steady = gain(0, solve_discrete_are(A[0], B[0], Q, R))
-        return np.broadcast_to(np.ascontiguousarray(steady), (len(A), *steady.shape))
+    Unlike the steady gain, these exist for any dynamics, and fade to nothing with Q.
+    """
     cost, gains = Q, []
     for step in reversed(range(len(A))):
-        gains.append(gain(step, cost))
+        gains.append(_gain(A[step], B[step], R, cost))
         closed = A[step] + B[step] @ gains[-1]
         cost = Q + gains[-1].T @ R @ gains[-1] + closed.T @ cost @ closed
-    return np.array(gains[::-1])
+    return np.array([gains[-1]] * len(A) if is_constant(A) and is_constant(B) else gains[::-1])
+
+
+def _lqr(A: Array, B: Array, Q: Array, R: Array) -> Array:
+    """The steady gain of constant dynamics; otherwise the gains for the horizon."""
+    if not (is_constant(A) and is_constant(B)):
+        return horizon_gains(A, B, Q, R)
+    from scipy.linalg import solve_discrete_are
+
+    steady = _gain(A[0], B[0], R, cost=solve_discrete_are(A[0], B[0], Q, R))
+    return np.broadcast_to(np.ascontiguousarray(steady), (len(A), *steady.shape))
+
+
+def _gain(A: Array, B: Array, R: Array, cost: Array) -> Array:
+    return -np.linalg.solve(R + B.T @ cost @ B, B.T @ cost @ A)
