@@ -17,6 +17,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float32, String
 from std_srvs.srv import SetBool
+from trajectory_msgs.msg import JointTrajectory
 
 SHIPPED = Path(__file__).parents[2] / "config" / "geofence_params.yaml"
 
@@ -211,3 +212,28 @@ def test_other_joints_and_a_slow_clock_are_no_fault(graph, fence):
     graph.wait(lambda: status(reports, "no_state"), lambda: send(ours=False))
     assert "gripper" in status(reports, "no_state").message
     graph.wait(lambda: "wall time" in status(reports, "no_state").message)
+
+
+def test_a_fallback_that_moves_and_a_clock_that_never_does(graph, fence):
+    robot = Robot(graph, fence, fallback_input=[0.1, 0.0], use_sim_time=True, state_timeout=1)
+    robot.reports_that("unsent_command", frame=None, speed=None)
+    assert status(robot.reports, "no_state")
+    assert not robot.commands
+    odometry = Odometry(child_frame_id="odom")  # so its twist is in the parent frame
+    odometry.header.frame_id, odometry.twist.twist.linear.x = "odom", 0.5
+    odometry.pose.pose.position.x, odometry.pose.pose.position.y = 3.0, 2.0
+    odometry.pose.pose.orientation.z, odometry.pose.pose.orientation.w = 1.0, 0.0  # west
+    paths = graph.listen("mean_path", JointTrajectory)
+
+    def reaches(action, *sent):
+        def send():
+            for publisher, message in (*sent, (robot.state, odometry)):
+                publisher.publish(message)
+
+        graph.wait(lambda: paths and robot.actions[-1].data == action, send)
+
+    reaches("passed", (robot.wanted, TwistStamped()))
+    assert paths[0].points[0].positions[2] == pytest.approx(0.5)
+    reaches("no_command")
+    graph.spin(0.1)
+    assert robot.commands[-1].twist.linear.x == pytest.approx(-0.1)
