@@ -16,6 +16,7 @@ from sreach_ros.online.verdict import refusal
 from sreach_ros.online.watch import Watch
 
 LEAST_STALL = 1.0  # seconds of wall time that a simulated clock may always stand still
+_LOCKSTEP_WAIT = 0.25  # seconds of wall time for a state to follow its own step of /clock
 # Messages about other joints must not push ours out of the queue.
 _SHARED = QoSProfile(depth=20, reliability=NEWEST.reliability)
 
@@ -62,6 +63,8 @@ class Sensing:
         stalled = wall - max(self._heard, self._ticked)
         if not self._node.get_parameter("use_sim_time").value:
             decision = watch.tick(now, wall - self._heard)
+        elif stalled < _LOCKSTEP_WAIT and self._is_one_step_on(now):
+            return None
         elif stalled <= max(watch.timeout, LEAST_STALL):
             decision = watch.tick(now)
         else:
@@ -75,6 +78,11 @@ class Sensing:
             reason = f"{decision.verdict.reason}; its topic has only other joints: {joints}"
             return decision._replace(verdict=refusal("no_state", reason))
         return decision
+
+    def _is_one_step_on(self, now: float) -> bool:
+        """Whether the clock stands exactly a step after the last state, as in lockstep."""
+        monitor, stamp = self._watch.monitor, self.reading.stamp if self.reading else None
+        return bool(monitor and stamp is not None and abs(now - stamp - monitor.problem.dt) < 1e-6)
 
     def _on_state(self, message: Any, info: Any) -> None:
         if self._states.kind == "joint_state":

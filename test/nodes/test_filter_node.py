@@ -31,7 +31,8 @@ def test_twists_pass_are_changed_and_go_stale(graph, fence):
         mode="filter",
         risk=0.0001,
         deadline=5,
-        state_timeout=5,
+        state_timeout=1,
+        use_sim_time=True,  # with no /clock, so that no state has an age
         state_type="odometry",
         command_type="twist",
         command_fields="[linear.x, linear.y]",
@@ -43,7 +44,6 @@ def test_twists_pass_are_changed_and_go_stale(graph, fence):
     def gives(action, x, command=forward):
         def send():
             message = Odometry()
-            message.header.stamp = graph.node.get_clock().now().to_msg()
             message.pose.pose.position.x, message.pose.pose.position.y = x, 2.0
             message.pose.pose.orientation.z, message.pose.pose.orientation.w = 1.0, 0.0  # west
             message.twist.twist.linear.x = 0.7

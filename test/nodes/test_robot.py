@@ -157,7 +157,7 @@ def test_sets_swap_without_a_pause_and_floods_are_dropped(graph, stored):
     probabilities = graph.listen("probability", Float64)
     state = graph.node.create_publisher(Float64MultiArray, "state", 1)
     sets = graph.node.create_publisher(String, "reach_sets", LATCHED)
-    graph.start("monitor", sets_file=stored, state_timeout=30)
+    graph.start("monitor", sets_file=stored, state_timeout=30, use_sim_time=True)  # no state ages
     message = Float64MultiArray(data=[0.5, -0.15])
     after = sr.Monitor(slow).query([0.5, -0.15], 0.15).probability
     graph.wait(lambda: safe and safe[-1].data and probabilities, lambda: state.publish(message))
