@@ -13,7 +13,17 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README", "docs/tutorial", "docs/api", "docs/problem-file"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README",
+        "docs/tutorial",
+        "docs/api",
+        "docs/problem-file",
+        "docs/commands",
+        "docs/sreachtools",
+    ],
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names, ran = {}, 0
