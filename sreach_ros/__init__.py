@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sreach_ros.gridded.recursion import dynamic_program
     from sreach_ros.gridded.solution import GridSet, GridSolution
     from sreach_ros.offline.precompute import precompute
+    from sreach_ros.offline.tuning import tune_feedback
     from sreach_ros.online.policy import Decision, Policy
     from sreach_ros.online.readings import Reading
     from sreach_ros.online.watch import Watch
@@ -55,6 +56,7 @@ __all__ = [
     "problem_from_mapping",
     "run_episodes",
     "sets_from_text",
+    "tune_feedback",
 ]
 
 # What a monitor does not need is imported on first use, so that it starts quickly.
@@ -70,6 +72,7 @@ _MODULES = {
     "Policy": "online.policy",
     "Reading": "online.readings",
     "Watch": "online.watch",
+    "tune_feedback": "offline.tuning",
     "Trial": "sim.harness",
     "run_episodes": "sim.harness",
 }

@@ -31,6 +31,8 @@ class Belief(NamedTuple):
     overcharged: bool = False  # whether that is only an upper bound, for whole steps
     reach: Array | None = None  # (n, count): the third is this times numbers within +-1
     lag: Lag = Lag()
+    bend: float = 0.0  # for a unicycle, as in `track`, over the `moves` since the measurement
+    moves: int = 0
 
     @property
     def covariance(self) -> Array | None:

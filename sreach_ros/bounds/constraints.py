@@ -15,7 +15,12 @@ import numpy as np
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import ROUNDING, Array
 
-TUBE, INPUT, SATURATION = range(3)  # the kinds of row
+TUBE, INPUT, SATURATION, MAP, SCAN, LINEARISATION = range(6)  # the kinds of row
+_IN_WORDS = {
+    MAP: "the clearance to an obstacle",
+    SCAN: "the clearance to what the scan shows or hides",
+    LINEARISATION: "the linearisation of the heading",
+}
 
 
 class Affine(NamedTuple):
@@ -77,9 +82,16 @@ class Constraints:
         anywhere = [[-np.inf] * self.problem.state_size, [np.inf] * self.problem.state_size]
         return self._with_plan(anywhere, self.problem.input_set.stated_bounds)
 
+    @property
+    def on_state(self) -> Array:
+        """Which rows say where the state must be."""
+        return np.isin(self.labels[:, 1], (TUBE, MAP, SCAN))
+
     def describe(self, row: int) -> str:
         """A row in words, such as "velocity >= -1"."""
         problem, (step, kind, index) = self.problem, self.labels[row].tolist()
+        if kind in _IN_WORDS:
+            return _IN_WORDS[kind]
         if kind == TUBE:
             return problem.tube[step].describe_row(index, problem.state_names)
         return problem.input_set.describe_row(index, problem.input_names)

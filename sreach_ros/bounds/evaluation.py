@@ -47,6 +47,7 @@ def evaluate(
         },
         Origin("evaluate"),
     )
+    problem.require_convex("evaluate")
     rows = build_rows(problem, given["step"].integer(0, problem.horizon - 1))
     point = given["state"].vector(problem.state_size)
     if problem.input_size:

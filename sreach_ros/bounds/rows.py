@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sreach_ros.bounds.constraints import TUBE, Constraints, stack_constraints
+from sreach_ros.bounds.constraints import Constraints, stack_constraints
 from sreach_ros.bounds.deviation import all_sources, closed_loop_spread
 from sreach_ros.bounds.tails import NORMAL, WIDENED, Tails
 from sreach_ros.model.problem import Problem
@@ -143,7 +143,7 @@ class Rows:
 
     def starts_in_tube(self, point: Array) -> bool:
         """Whether the point's state lies in the tube's set for this step."""
-        first = (self.labels[:, 0] == self.step) & (self.labels[:, 1] == TUBE)
+        first = (self.labels[:, 0] == self.step) & self.constraints.on_state
         return bool((self.safe_slack(point)[first] >= 0).all())
 
     def limiting(self, point: Array) -> Limit:
@@ -168,6 +168,7 @@ class Rows:
 
 def build_rows(problem: Problem, step: int = 0, covariance: Array | None = None) -> Rows:
     """The rows for a state at `step`, whose error has this covariance or else the problem's."""
+    problem.require_linear()
     covariance = problem.initial_covariance if covariance is None else covariance
     error = None if covariance is None else square_root(covariance)
     stacked = stack_constraints(problem, step)

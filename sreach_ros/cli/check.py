@@ -18,10 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     problem = load_problem(options.problem)
-    plan_jobs(problem)
-    # The last stored step has the fewest half-spaces ahead of it to bound its set.
-    for step in sorted({0, problem.stored_steps[-1]}):
-        refuse_unbounded(build_rows(problem, step), np.isnan(problem.fixed_states))
+    if problem.needs_sets:
+        plan_jobs(problem)
+        # The last stored step has the fewest half-spaces ahead of it to bound its set.
+        for step in sorted({0, problem.stored_steps[-1]}):
+            refuse_unbounded(build_rows(problem, step), np.isnan(problem.fixed_states))
     lines = [f"{options.problem}: is a valid problem, {problem.name}"]
     lines += [f"  {name}: {text}" for name, text in facts(problem)]
     figures = evidence_figures(problem, 1 - max(problem.settings.levels))

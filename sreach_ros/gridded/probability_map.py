@@ -15,6 +15,7 @@ def probability_map(
     problem: Problem, step: int, plane: Sequence[int], through: Array, axes: Sequence[Array]
 ) -> Array:
     """The bounds for the states that equal `through`, except for `axes` along `plane`."""
+    problem.require_convex("a map of the probability")
     rows, values = build_rows(problem, step), np.zeros([len(axis) for axis in axes])
     for index in np.ndindex(values.shape):
         state = through.copy()

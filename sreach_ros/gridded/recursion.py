@@ -30,6 +30,7 @@ def dynamic_program(
     replaces the problem's A, B and F, and is averaged over `noise_points` values of w. The state
     is taken as exact, and the policy takes the place of any `feedback`.
     """
+    problem.require_convex("dynamic programming")
     if problem.state_size > limits.GRID_STATES:
         raise SreachError(
             f"dynamic programming takes up to {limits.GRID_STATES} states; "

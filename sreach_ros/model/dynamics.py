@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sreach_ros import limits
+from sreach_ros.model.unicycle import INPUTS, STATES, Unicycle
 from sreach_ros.numerics import Array, is_sane
 from sreach_ros.text.fields import Field, shape_name
 
@@ -19,6 +20,7 @@ class Dynamics:
     states: tuple[str, ...] = ()
     inputs: tuple[str, ...] = ()
     continuous: Array | None = None  # [A, B] per second, if the discrete ones do not tell them
+    unicycle: Unicycle | None = None  # A and B are then those at rest, facing along x
 
 
 def zero_order_hold(A: Array, B: Array, dt: float) -> tuple[Array, Array]:
@@ -119,8 +121,20 @@ def _dubins(field: Field, dt: float, horizon: int) -> Dynamics:
     return Dynamics(_repeated(np.eye(2), horizon), B, ("x", "y"), ("speed",))
 
 
+def _unicycle(field: Field, dt: float, horizon: int) -> Dynamics:
+    field.mapping("model", "speed_lag", "turn_lag", "F")
+    lags = [field[key].number() for key in ("speed_lag", "turn_lag")]
+    for key, lag in zip(("speed_lag", "turn_lag"), lags, strict=True):
+        if lag < 0:
+            raise field[key].expected("0 or more seconds")
+    model = Unicycle(*(max(lag, 1e-6 * dt) for lag in lags))
+    _, (A,), (B,), _ = model.moves(np.zeros((1, 5)), np.zeros((1, 2)), np.array([dt]))
+    return Dynamics(_repeated(A, horizon), _repeated(B, horizon), STATES, INPUTS, unicycle=model)
+
+
 _MODELS: dict[str, Callable[[Field, float, int], Dynamics]] = {
     "integrator_chain": _integrator_chain,
     "cwh": _cwh,
     "dubins": _dubins,
+    "unicycle": _unicycle,
 }

@@ -17,15 +17,15 @@ from sreach_ros.text.fields import Field
 from sreach_ros.text.files import read_text, user_path
 
 GEOMETRY_FILES = (".wkt", ".txt", ".json", ".geojson")
-_SOURCES = ("points", "wkt", "geojson")
+SOURCES = ("points", "wkt", "geojson")
 
 
 def read_polygon(field: Field, names: Sequence[str]) -> Polyhedron:
     """The states in which a disc of `radius` lies inside a convex polygon."""
-    field.mapping("states", "radius", *_SOURCES)
-    plane, given = read_plane(field["states"], names), [key for key in _SOURCES if field[key]]
+    field.mapping("states", "radius", *SOURCES)
+    plane, given = read_plane(field["states"], names), [key for key in SOURCES if field[key]]
     if len(given) != 1:
-        raise field.error(f"expected one of {', '.join(_SOURCES)}")
+        raise field.error(f"expected one of {', '.join(SOURCES)}")
     source = field[given[0]]
     corners = source.matrix(None, 2) if given == ["points"] else _outline(source, given[0])
     normals, offsets = convex_edges(source, corners)
@@ -53,8 +53,8 @@ def read_radius(field: Field) -> float:
     return field.number() if field else 0.0
 
 
-def _outline(field: Field, kind: str) -> Array:
-    """The corners of the one polygon in WKT or GeoJSON, given in place or as a file name."""
+def read_geometry(field: Field, kind: str) -> Any:
+    """The Shapely geometry in WKT or GeoJSON, given in place or as a file name."""
     value = field.value
     if isinstance(value, str) and value.lower().endswith(GEOMETRY_FILES):
         if field.origin.folder is None:
@@ -64,7 +64,7 @@ def _outline(field: Field, kind: str) -> Array:
         except SreachError as cause:
             raise field.error(str(cause)) from None
     try:
-        if kind == "wkt" and value.count("(") > limits.NESTING:
+        if kind == "wkt" and value.upper().count("COLLECTION") > limits.NESTING:
             raise ValueError("it has too many parts")
         with np.errstate(all="ignore"):
             geometry = shapely.wkt.loads(value) if kind == "wkt" else _from_geojson(value)
@@ -73,6 +73,12 @@ def _outline(field: Field, kind: str) -> Array:
         raise field.error(f"is not a polygon in {kind.upper()}: {reason}") from None
     if len(getattr(geometry, "geoms", ())) == 1:
         geometry = geometry.geoms[0]
+    return geometry
+
+
+def _outline(field: Field, kind: str) -> Array:
+    """The corners of the one polygon, which has no holes, in WKT or GeoJSON."""
+    geometry = read_geometry(field, kind)
     if geometry.geom_type != "Polygon" or geometry.is_empty:
         found = "an empty one" if geometry.is_empty else f"a {geometry.geom_type}"
         raise field.error(f"expected one polygon, found {found}")
@@ -116,7 +122,7 @@ def convex_edges(field: Field, corners: Array) -> tuple[Array, Array]:
         x, y = corners[index]
         raise field.error(
             f"is not convex at corner {numbers[index]}, ({x:.9g}, {y:.9g}); give a convex part "
-            "of it, or a corridor"
+            "of it, a corridor, or use free_space"
         )
     return normals + 0.0, np.einsum("ij,ij->i", normals, corners)
 

@@ -1,6 +1,6 @@
 """A stochastic reachability problem, checked and in discrete time."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,9 +9,11 @@ import numpy as np
 from sreach_ros.model.dynamics import is_constant
 from sreach_ros.model.evidence import Evidence
 from sreach_ros.model.flow import Flow, Part
+from sreach_ros.model.free_space import FreeSpace
 from sreach_ros.model.noise import GaussianNoise, Noise
 from sreach_ros.model.polyhedron import Polyhedron
 from sreach_ros.model.settings import Settings, read_settings
+from sreach_ros.model.unicycle import Unicycle
 from sreach_ros.numerics import Array
 from sreach_ros.text.fields import Field, Origin
 
@@ -39,6 +41,8 @@ class Problem:
     gain: Array | None = None  # (N, m, n): K in u = U + K (x - mean); None for open-loop plans
     continuous: Array | None = None  # (N, n, n + m): [A, B] per second, if these A, B hide them
     evidence: Evidence | None = None  # for a model that was fitted to a log
+    unicycle: Unicycle | None = None  # which then replaces A and B
+    free_space: FreeSpace | None = None
 
     @property
     def horizon(self) -> int:
@@ -63,12 +67,18 @@ class Problem:
     @cached_property
     def is_steady(self) -> bool:
         """Whether every step has the same dynamics, noise and safe set, a target apart."""
-        return self._moves_steadily and not isinstance(_once_if_equal(self.tube[:-1]), list)
+        return self.moves_steadily and not isinstance(_once_if_equal(self.tube[:-1]), list)
 
     @cached_property
-    def _moves_steadily(self) -> bool:
+    def moves_steadily(self) -> bool:
+        """Whether every step has the same dynamics and noise."""
         varying = isinstance(_once_if_equal(self.noise), list)
         return not varying and all(map(is_constant, (self.A, self.B, self.F)))
+
+    @property
+    def needs_sets(self) -> bool:
+        """False for a problem that a monitor takes as it is."""
+        return not (self.unicycle or self.free_space)
 
     @property
     def fixed_states(self) -> Array:
@@ -83,7 +93,32 @@ class Problem:
     def mean_step(self, step: int, states: Array, inputs: Array) -> Array:
         """The expected successor of a state, or of each row of an array of them."""
         drift = self.F[step] @ self.noise[step].mean
+        if self.unicycle:
+            return self.unicycle.move(np.asarray(states), inputs, self.dt) + drift
         return states @ self.A[step].T + inputs @ self.B[step].T + drift
+
+    def mean_part(self, step: int, state: Array, inputs: Array, share: float) -> Array:
+        """The expected state after a share of a step, unless its `flow` has a fault."""
+        if self.unicycle:
+            drift = share * self.flow(step).step.drift
+            return self.unicycle.move(state, inputs, share * self.dt) + drift
+        A, B, drift, _ = self.flow(step).part(share)
+        return A @ state + B @ inputs + drift
+
+    def require_linear(self) -> None:
+        """Raise unless the model is one that has reach sets."""
+        if self.unicycle:
+            raise self.origin.error(
+                ("dynamics", "model"),
+                "a unicycle is not linear, so it has no stored sets; give the problem itself to "
+                "SafetyFilter, or to the monitor as its parameter `problem`",
+            )
+
+    def require_convex(self, what: str) -> None:
+        """Raise unless the tube is all that the state must keep to."""
+        self.require_linear()
+        if self.free_space:
+            raise self.origin.error(("free_space",), f"{what} knows only the tube; leave this out")
 
     @cached_property
     def open_loop(self) -> "Problem":
@@ -92,7 +127,7 @@ class Problem:
 
     def flow(self, step: int) -> Flow:
         """What the model says about the parts of a step."""
-        step = 0 if self._moves_steadily else step
+        step = 0 if self.moves_steadily else step
         if step not in self._flows:
             F, noise = self.F[step], self.noise[step]
             whole = Part(self.A[step], self.B[step], F @ noise.mean, F @ noise.covariance @ F.T)
@@ -134,6 +169,14 @@ class Problem:
             mapping["inputs"] = list(self.input_names)
             mapping["dynamics"]["B"] = _per_step(self.B)
             mapping["input_set"] = self.input_set.to_mapping()
+        if self.unicycle:
+            mapping["dynamics"] = {
+                "model": "unicycle",
+                **asdict(self.unicycle),
+                "F": _per_step(self.F),
+            }
+        if self.free_space:
+            mapping["free_space"] = self.free_space.to_mapping(self.state_names)
         if self.continuous is not None:
             A, B = np.split(self.continuous, [self.state_size], axis=2)
             mapping["dynamics"] |= {"continuous": True, "A": _per_step(A)}

@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sreach_ros import limits
 from sreach_ros.errors import ProblemError
 from sreach_ros.model.dynamics import read_dynamics
 from sreach_ros.model.evidence import read_evidence
 from sreach_ros.model.feedback import read_feedback
+from sreach_ros.model.free_space import read_free_space
 from sreach_ros.model.noise import Noise, read_noise
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.settings import read_settings
@@ -17,9 +20,10 @@ from sreach_ros.text.fields import Field, Origin
 from sreach_ros.text.files import PathLike, read_text, user_path
 
 _KEYS = (
-    *("name", "dt", "horizon", "states", "inputs", "evidence"),
+    *("name", "dt", "horizon", "states", "inputs", "evidence", "free_space"),
     *("dynamics", "noise", "input_set", "tube", "feedback", "initial_covariance", "precompute"),
 )
+_LEVELS = [0.99]  # for a problem that needs no sets, and states none
 
 
 def load_problem(path: PathLike) -> Problem:
@@ -65,9 +69,13 @@ def read_problem(root: Field, simplify: bool = True) -> Problem:
         check_size(root["horizon"], rows * horizon * (n + F.shape[2]), limits.ROW_WORK)
 
     admit(0)
-    tube = read_tube(root["tube"], states, horizon, simplify, admit)
+    space, needs_no_sets = root["free_space"], root["free_space"] or dynamics.unicycle
+    stated = Field({"safe": {}}, root.origin) if space and not root["tube"] else root["tube"]
+    tube, settings = read_tube(stated, states, horizon, simplify, admit), root["precompute"]
+    if needs_no_sets and not settings:
+        settings = Field({"levels": _LEVELS}, root.origin)
     uncertainty = root["initial_covariance"]
-    return Problem(
+    problem = Problem(
         name=root["name"].text() if root["name"] else Path(root.origin.name).stem,
         dt=dt,
         state_names=states,
@@ -78,13 +86,35 @@ def read_problem(root: Field, simplify: bool = True) -> Problem:
         noise=_noise_per_step(root["noise"], F.shape[2], horizon),
         input_set=input_set,
         tube=tube,
-        settings=read_settings(root["precompute"], n),
+        settings=read_settings(settings, n),
         initial_covariance=uncertainty.covariance(n) if uncertainty else None,
         origin=root.origin,
         gain=read_feedback(root["feedback"], dynamics.A, dynamics.B),
         continuous=dynamics.continuous,
         evidence=read_evidence(root["evidence"]),
+        unicycle=dynamics.unicycle,
+        free_space=read_free_space(space, states, bool(dynamics.unicycle)) if space else None,
     )
+    if needs_no_sets:
+        _check_among_obstacles(root, problem)
+    return problem
+
+
+def _check_among_obstacles(root: Field, problem: Problem) -> None:
+    """What rows that are made anew in each cycle need."""
+    space = problem.free_space
+    if not problem.is_gaussian:
+        raise root["noise"].error("must be Gaussian for a unicycle, or with free_space")
+    if problem.unicycle and root["feedback"]:
+        raise root["feedback"].error("a unicycle's plans are open-loop")
+    if problem.unicycle and not problem.input_set.contains(np.zeros(2)):
+        raise root["input_set"].error("must hold zero, since a unicycle's plans end by stopping")
+    if problem.unicycle and not problem.moves_steadily:
+        raise root["noise"].error("must be the same at every step for a unicycle")
+    if space and space.scan:
+        moved = problem.A[:, :, space.plane] - np.eye(problem.state_size)[:, space.plane]
+        if np.abs(moved).max() > 1e-9:
+            raise root["free_space"]["scan"].error("needs motion that is the same at any position")
 
 
 def _has_ros_parameters(value: Any, depth: int = 4) -> bool:

@@ -23,6 +23,12 @@ def facts(problem: Problem) -> list[tuple[str, str]]:
         rows = [part.describe_row(row, names) for row in range(min(len(part.b), _MOST_ROWS))]
         rows += [f"and {len(part.b) - _MOST_ROWS} more"] * (len(part.b) > _MOST_ROWS)
         found.append((name, "; ".join(rows) or "none"))
+    if problem.free_space:
+        found.append(("free space", problem.free_space.describe()))
+    if problem.unicycle:
+        lags = f"{problem.unicycle.speed_lag:.3g} s and {problem.unicycle.turn_lag:.3g} s"
+        found.append(("model", f"a unicycle whose speed and turn lag by {lags}; no sets needed"))
+        return found + evidence_facts(problem)
     steps = "every step" if settings.steps == "all" else "step 0"
     levels = ", ".join(map(str, settings.levels))
     found.append(("sets", f"levels {levels} at {steps}, by method {settings.method}"))

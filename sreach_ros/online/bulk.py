@@ -8,7 +8,9 @@ import numpy as np
 from sreach_ros.bounds.constraints import TUBE
 from sreach_ros.bounds.rows import Rows
 from sreach_ros.numerics import LARGEST, Array
-from sreach_ros.online.candidates import LEAST_RISK, Planner
+from sreach_ros.online.candidates import LEAST_RISK
+from sreach_ros.online.planners.base import Planner
+from sreach_ros.online.planners.tube import TubePlanner
 from sreach_ros.online.verdict import Verdict
 from sreach_ros.solver import interior_point
 from sreach_ros.solver.margin import margin_batch
@@ -40,40 +42,53 @@ def judge_many(
     alone: Callable[[Array], Verdict],
 ) -> Verdicts:
     """The blend, then direct solves in batches, and `alone` for the few states still in doubt."""
-    rows, blend, n = planner.own_law.stated, planner.blend, planner.problem.state_size
-    plans = np.full((len(states), rows.matrix.shape[1] - n), np.nan)
-    corrected = np.zeros(len(states), dtype=bool)
-    bounds, level = np.zeros(len(states)), 1 - risk if risk >= LEAST_RISK else np.inf
-
-    def take(which: Array, points: Array, found: Array, law: Rows) -> None:
-        better = found > bounds[which]
-        corrected[which[better]] = law.problem.gain is not None
-        plans[which[better]], bounds[which[better]] = points[better, n:], found[better]
-
-    states[~(np.abs(states) < LARGEST / n)] = np.nan
-    todo = np.flatnonzero(
-        rows.problem.tube[rows.step].contains(states) & ~np.isnan(states.sum(axis=1))
+    problem = planner.problem
+    found = Verdicts(
+        certified=np.zeros(len(states), dtype=bool),
+        probability=np.zeros(len(states)),
+        inputs=np.full((len(states), problem.horizon - planner.step, problem.input_size), np.nan),
+        with_feedback=np.zeros(len(states), dtype=bool),
     )
-    for part, points, found in blend.many(states[todo]) if blend else ():
-        take(todo[part], points, found, rows)
-    todo = todo[bounds[todo] < level]
-    in_doubt = np.zeros(len(states), dtype=bool)
-    for law in dict.fromkeys([rows, planner.open_loop.stated]):
-        if deadline > 0 and len(todo):
-            points, settled = _widest_plans(law, states[todo], risk, deadline)
-            for part in law.slices(len(todo)):
-                take(todo[part], points[part], 1 - law.risk(points[part]), law)
-            in_doubt[todo[~settled]] = True
-            todo = todo[bounds[todo] < level]
-    todo = todo[in_doubt[todo]] if deadline > 0 else todo
+    level = 1 - risk if risk >= LEAST_RISK else np.inf
+    states[~(np.abs(states) < LARGEST / problem.state_size)] = np.nan
+    inside = problem.tube[planner.step].contains(states) & ~np.isnan(states.sum(axis=1))
+    todo = np.flatnonzero(inside)
+    if isinstance(planner, TubePlanner):
+        todo = _in_batches(planner, states, todo, level, deadline, found)
     for index in todo:
         verdict = alone(states[index])
         if verdict.plan is not None:
-            plans[index], bounds[index] = verdict.plan.inputs.ravel(), verdict.probability
-            corrected[index] = verdict.plan.problem.gain is not None
-    plans[bounds < level] = np.nan
-    shape = (len(states), rows.problem.horizon - rows.step, rows.problem.input_size)
-    return Verdicts(bounds >= level, bounds, plans.reshape(shape), corrected & (bounds >= level))
+            found.inputs[index], found.probability[index] = verdict.plan.inputs, verdict.probability
+            found.with_feedback[index] = verdict.plan.problem.gain is not None
+    found.certified[:] = found.probability >= level
+    found.inputs[~found.certified], found.with_feedback[~found.certified] = np.nan, False
+    return found
+
+
+def _in_batches(
+    planner: TubePlanner, states: Array, todo: Array, level: float, deadline: float, best: Verdicts
+) -> Array:
+    """Put each state's best plan into `best`, and return the states that are still in doubt."""
+    own, n = planner.own_law.stated, planner.problem.state_size
+
+    def take(which: Array, points: Array, found: Array, rows: Rows) -> None:
+        better = found > best.probability[which]
+        improved, plans = which[better], points[better, n:]
+        best.inputs[improved] = plans.reshape(len(plans), *best.inputs.shape[1:])
+        best.probability[improved] = found[better]
+        best.with_feedback[improved] = rows.problem.gain is not None
+
+    for part, points, found in planner.blend.many(states[todo]) if planner.blend else ():
+        take(todo[part], points, found, own)
+    in_doubt = np.full(len(states), not deadline)
+    for rows in dict.fromkeys([own, planner.open_loop.stated]):
+        todo = todo[best.probability[todo] < level]
+        if deadline and len(todo) and level < np.inf:
+            points, settled = _widest_plans(rows, states[todo], 1 - level, deadline)
+            for part in rows.slices(len(todo)):
+                take(todo[part], points[part], 1 - rows.risk(points[part]), rows)
+            in_doubt[todo[~settled]] = True
+    return todo[in_doubt[todo] & (best.probability[todo] < level)]
 
 
 def _widest_plans(rows: Rows, states: Array, risk: float, deadline: float) -> tuple[Array, Array]:

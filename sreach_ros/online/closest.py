@@ -7,8 +7,9 @@ import numpy as np
 
 from sreach_ros.bounds.rows import Rows
 from sreach_ros.errors import Refusal
+from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
-from sreach_ros.online.candidates import Candidate, Planner
+from sreach_ros.online.candidates import Candidate
 from sreach_ros.online.question import Question
 from sreach_ros.solver.active_set import nearest_point
 from sreach_ros.solver.projection import inner_point, project
@@ -28,44 +29,15 @@ class Wish(NamedTuple):
     feedback: bool | None = None  # the law to try first; the other only if that finds nothing
 
 
-def closest_candidate(
-    planner: Planner, question: Question, wish: Wish, stop: Stop
-) -> Candidate | None:
-    """The certified plan nearest to a wish, under either law; None if Boole's bound has none."""
-    problem, fixed, risk = planner.problem, question.fixed, question.risk
-    free = problem.state_size + (problem.horizon - question.step) * problem.input_size - len(fixed)
-    if not free:
-        raise Refusal("bad_command", "no step is left for the command")
-    target = target_for(wish.command, len(fixed), free, smooth=wish.smooth)
-    sampled = planner.blend and planner.blend.is_sampled
-    blended = planner.blended(question) if wish.guess is None or sampled else None
-    plans = [plan for plan in (blended and blended.inputs, wish.guess) if plan is not None]
-    starts = [np.concatenate([fixed, plan.ravel()[-free:]]) for plan in plans]
-    starts = starts or [np.append(fixed, planner.own_law.stated.box[:, len(fixed) :].mean(axis=0))]
-    hopeful = not wish.smooth and wish.feedback is None
-    laws = planner.laws(question, ahead=1)
-    if wish.feedback is not None:
-        laws.sort(key=lambda law: (law.problem.gain is not None) != wish.feedback)
-    best = None
-    for law in laws:
-        found = nearest_candidate(law.rows(question.belief), starts, target, risk, stop, hopeful)
-        if found and (best is None or target.cost(found.point) < 0.999 * target.cost(best.point)):
-            best = found
-        if best and (wish.feedback is not None or target.is_met(best.point, len(wish.command))):
-            break
-        if stop():
-            break
-    # The blend's bound can reach further than Boole's.
-    if blended and blended.meets(risk):
-        return best if best and target.cost(best.point) <= target.cost(blended.point) else blended
-    return best
-
-
-def target_for(command: Array, fixed: int, free: int, *, smooth: bool = False) -> Target:
+def target_for(
+    problem: Problem, question: Question, command: Array, *, smooth: bool = False
+) -> Target:
     """The command as a target for the first free input or, if `smooth`, for all of them."""
-    steps = free // len(command)
-    inputs = np.concatenate([command] * steps)
-    return Target(fixed, inputs, _weights(len(command), steps, smooth), rough=smooth)
+    sent = 0 if question.committed is None else len(question.committed)
+    if not (steps := problem.horizon - question.step - sent):
+        raise Refusal("bad_command", "no step is left for the command")
+    inputs, weights = np.concatenate([command] * steps), _weights(len(command), steps, smooth)
+    return Target(problem.state_size + sent * len(command), inputs, weights, rough=smooth)
 
 
 @lru_cache(maxsize=16)

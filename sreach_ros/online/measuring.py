@@ -17,14 +17,17 @@ def measure(
     _check_stamp(stamp, now, timeline.newest, timeout)
     # No state is from the future, so a stamp that is a little ahead means now.
     time, state = min(stamp, now), read_state(problem, reading.state)
+    seen = Measurement(
+        time, state, problem.initial_covariance, ahead=stamp - time, heading=reading.heading
+    )
     if reading.covariance is None or policy.covariance == "problem":
-        return Measurement(time, state, problem.initial_covariance, ahead=stamp - time)
+        return seen
     error, parts = read_covariance(problem, reading.covariance), reading.parts
     if error is not None and problem.initial_covariance is not None:
         unstated = error.diagonal() == 0  # these keep the problem's uncertainty
         kept = problem.initial_covariance * np.outer(unstated, unstated)
         error, parts = error + kept, (parts[0] + kept, *parts[1:]) if parts else ()
-    return Measurement(time, state, error, parts, ahead=stamp - time)
+    return seen._replace(error=error, parts=parts)
 
 
 def _check_stamp(stamp: float, now: float, newest: Measurement | None, timeout: float) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sreach_ros.errors import Refusal
+from sreach_ros.model.unicycle import unwrapped
 from sreach_ros.numerics import Array
 from sreach_ros.online.clock.timeline import Measurement, Motion, Timeline, joined
 from sreach_ros.online.residuals import (
@@ -92,6 +93,8 @@ class ModelCheck:
         last, problem = self._last, self._problem
         if last and seen.time - last.time < _SHORTEST * problem.dt:
             return
+        if last and problem.unicycle:  # a heading that wraps has not jumped
+            seen = seen._replace(state=unwrapped(seen.state, last.state))
         self._last = seen
         try:
             motion = self._motion(last, seen)
@@ -120,7 +123,7 @@ class ModelCheck:
             A, B, drift, noise = flow.step
             motion = Motion(A, B @ held.middle + drift, noise, held.doubt, overcharged=False)
         else:
-            motion = timeline.motion(last.time, seen.time)
+            motion = timeline.motion(last.time, seen.time, last.state)
         if motion.reach is not None:
             raise Refusal("no_command", "the robot's inputs are unknown")
         return motion

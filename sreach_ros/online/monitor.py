@@ -9,11 +9,14 @@ import numpy as np
 from sreach_ros.bounds.belief import Belief
 from sreach_ros.bounds.rows import Rows
 from sreach_ros.errors import Refusal, SreachError
+from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 from sreach_ros.online.blend import Blend
 from sreach_ros.online.bulk import Verdicts, judge_many
-from sreach_ros.online.candidates import Candidate, Planner, Search
-from sreach_ros.online.closest import Wish, closest_candidate
+from sreach_ros.online.candidates import Candidate, Search
+from sreach_ros.online.closest import Wish
+from sreach_ros.online.planners.base import Planner
+from sreach_ros.online.planners.tube import TubePlanner
 from sreach_ros.online.question import (
     Question,
     ask,
@@ -32,13 +35,16 @@ _PREPARED_STEPS = 64  # kept ready at a time, which bounds the memory on long mi
 
 
 class Monitor:
-    """Judges states against a problem's sets. Use one monitor for each thread.
+    """Judges states against a problem's sets, or against a problem alone. Use one for each thread.
 
     `rule` is "probit" or "log", by default the best that the noise allows. `deadline` is the
     time, in seconds, that the direct solve may take; 0 leaves the blend alone to answer.
     """
 
-    def __init__(self, sets: ReachSets, rule: str | None = None, deadline: float = 1.0) -> None:
+    def __init__(
+        self, sets: ReachSets | Problem, rule: str | None = None, deadline: float = 1.0
+    ) -> None:
+        sets = ReachSets(sets, ()) if isinstance(sets, Problem) else sets
         if not isinstance(sets, ReachSets):
             raise SreachError(f"only sets from precompute can certify, not a {type(sets).__name__}")
         if not deadline >= 0:
@@ -57,18 +63,18 @@ class Monitor:
         step: int = 0,
         covariance: Array | None = None,
         committed: Array | None = None,
+        points: Array | None = None,
     ) -> Verdict:
         """Whether a plan keeps this state in the tube with probability 1 - risk, and which.
 
         `covariance` is that of the state's error, in place of the problem's. `committed` holds
-        first inputs (count, m) that can no longer change. Bad arguments
-        give "not certified" with the reason, never an exception.
+        first inputs (count, m) that can no longer change. `points` are a scan's ends (count, 2),
+        in the robot's frame. Bad arguments give "not certified" with the reason, never an error.
         """
         try:
-            question = ask(self.problem, state, risk, step, covariance, committed)
+            return self.answer(ask(self.problem, state, risk, step, covariance, committed, points))
         except Refusal as fault:
             return refusal(fault.code, str(fault))
-        return self.answer(question)
 
     def query_many(self, states: Any, risk: float, step: int = 0) -> Verdicts:
         """`query` for states (count, n), in far less time than a loop.
@@ -111,30 +117,51 @@ class Monitor:
             fits = getattr(guess, "shape", ()) == (problem.horizon - step, problem.input_size)
             wish = Wish(read_command(problem, command), guess if fits else None)
             stop = Stop(self.deadline)
-            found = closest_candidate(self.planner(question.step), question, wish, stop)
+            found = self.planner(question.step).closest(question, wish, stop)
+            return self.verdict(question, found) if found else self.answer(question, stop)
         except Refusal as fault:
             return refusal(fault.code, str(fault))
-        return self.verdict(question, found) if found else self.answer(question, stop)
 
     def rows(self, step: int, covariance: Array | None = None) -> Rows:
         """The constraints on a state at a step, with this covariance or the problem's."""
         error = read_covariance(self.problem, covariance)
-        return self.planner(step).own_law.rows(Belief(np.zeros(self.problem.state_size), error))
+        return self.tube_planner(step).own_law.rows(
+            Belief(np.zeros(self.problem.state_size), error)
+        )
 
     def planner(self, step: int) -> Planner:
         """What finds the candidates at a step."""
         if step not in self._planners:
             if len(self._planners) >= _PREPARED_STEPS:
                 del self._planners[next(iter(self._planners))]
-            self._planners[step] = Planner(self.problem, step, self.sets.stored(step), self._rule)
+            self._planners[step] = self._new_planner(step)
         return self._planners[step]
+
+    def tube_planner(self, step: int) -> TubePlanner:
+        """`planner`, for what only a linear model in a convex tube has."""
+        if not isinstance(planner := self.planner(step), TubePlanner):
+            raise SreachError(f"{self.problem.name}: this needs a linear model without free_space")
+        return planner
+
+    def _new_planner(self, step: int) -> Planner:
+        if self.problem.unicycle:
+            from sreach_ros.online.planners.wheels import WheelPlanner
+
+            return WheelPlanner(self.problem, step)
+        planner = TubePlanner(self.problem, step, self.sets.stored(step), self._rule)
+        if self.problem.free_space:
+            from sreach_ros.online.planners.room import RoomPlanner
+
+            return RoomPlanner(planner)
+        return planner
 
     def warm_up(self) -> None:
         """Work out now what the first late state would otherwise have to wait for."""
         for step in range(self.problem.horizon if len(self._planners) > 1 else 1):
             if not (flow := self.problem.flow(step)).fault:
                 flow.part(1.0)
-        self.planner(0).law(feedback=False)
+        if isinstance(planner := self.planner(0), TubePlanner):
+            planner.law(feedback=False)
 
     def answer(self, question: Question, stop: Stop | None = None) -> Verdict:
         """`query`, for a question that has been checked."""
@@ -151,18 +178,19 @@ class Monitor:
 
     def verdict(self, question: Question, found: Candidate | None) -> Verdict:
         """What a candidate says about a question."""
-        belief, risk, step, committed = question
+        belief, risk, step, committed = question[:4]
         if found is None:
             return refusal("too_risky", f"the sets hold no state for step {step}")
         if found.meets(risk):
             verdict = approval(self.problem, found)
-            verdict.find_margin = partial(self._margin, belief.mean, 1 - risk, step)
+            if not self.problem.free_space:  # the stored sets know nothing of obstacles
+                verdict.find_margin = partial(self._margin, belief.mean, 1 - risk, step)
             return verdict
         verdict, planner = shortfall(found, risk), self.planner(step)
         if verdict.code == "too_risky":
             verdict.reason = planner.cause_of_shortfall(question, found) + verdict.reason
         as_stored = belief.error is self.problem.initial_covariance and committed is None
-        if planner.blend and as_stored and not belief.age:
+        if isinstance(planner, TubePlanner) and planner.blend and as_stored and not belief.age:
             verdict.find_nearest = partial(self._nearest, planner.blend, belief.mean, 1 - risk)
         return verdict
 

@@ -35,6 +35,7 @@ class Policy:
     risk_per_hour: float | None = None
     covariance: str = "message"
     observing: bool = False
+    scan_timeout: float | None = None
 
     def __post_init__(self) -> None:
         choices = {
@@ -62,6 +63,8 @@ class Policy:
             return f"delay: expected a whole number of steps of {problem.dt:g} s, since {fault}"
         if self.fallback in ("fixed", "recover") and self.resting_input(problem) is None:
             return "fallback_input: expected a value for each input, within the input set"
+        if self.mode == "mission" and not problem.needs_sets:
+            return "mode: a mission needs a linear model, in a tube without free_space"
         if self.mode == "filter" and not problem.input_size:
             return "mode: the problem has no inputs to filter"
         if self.mode == "filter" and not problem.is_steady:

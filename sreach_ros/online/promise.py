@@ -9,8 +9,9 @@ from sreach_ros.bounds.believed import Law
 from sreach_ros.bounds.rows import Rows
 from sreach_ros.model.plan import Plan
 from sreach_ros.numerics import Array
-from sreach_ros.online.candidates import Candidate, Planner
+from sreach_ros.online.candidates import Candidate
 from sreach_ros.online.clock.player import Player
+from sreach_ros.online.planners.tube import TubePlanner
 
 
 class Promise:
@@ -53,7 +54,7 @@ class Promise:
             return False
         return self._to_beat(law.rows(belief), self.rest(law.step, belief.mean)) > 0
 
-    def offer(self, planner: Planner, belief: Belief, candidate: Candidate | None) -> None:
+    def offer(self, planner: TubePlanner, belief: Belief, candidate: Candidate | None) -> None:
         """At a step whose input has not gone out: adopt a candidate if it is better.
 
         A plan that Boole's bound certifies gives way to one with a smaller Boole sum from the

@@ -8,8 +8,11 @@ import numpy as np
 
 from sreach_ros.bounds.belief import Belief
 from sreach_ros.errors import Refusal
+from sreach_ros.free_space.maps import Map
+from sreach_ros.free_space.scan import Beams
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import LARGEST, Array, covariance_fault, is_sane
+from sreach_ros.online.sighting import Sighting, outline, sight
 
 
 class Question(NamedTuple):
@@ -19,12 +22,19 @@ class Question(NamedTuple):
     risk: float
     step: int = 0
     committed: Array | None = None  # (count, m): first inputs that can no longer change
+    map: Map | None = None  # in place of the problem's
+    scan: Sighting | None = None
 
     @property
     def fixed(self) -> Array:
         """What every answer begins with: the mean, then the committed inputs."""
         mean = self.belief.mean
         return mean if self.committed is None else np.append(mean, self.committed)
+
+    def point(self, plan: Array) -> Array:
+        """`fixed`, followed by the rest of a plan."""
+        fixed = self.fixed
+        return np.concatenate([fixed, plan.ravel()[len(fixed) - len(self.belief.mean) :]])
 
 
 def ask(
@@ -34,11 +44,15 @@ def ask(
     step: Any = 0,
     covariance: Any = None,
     committed: Any = None,
+    points: Any = None,
 ) -> Question:
     """The question that `Monitor.query` is given."""
     mean, risk, step = read_state(problem, state), read_risk(risk), read_step(problem, step)
     belief = Belief(mean, read_covariance(problem, covariance))
-    return Question(belief, risk, step, _read_committed(problem, committed, step))
+    scan = None
+    if points is not None:
+        scan = sight(problem, outline(problem, Beams.from_points(points)), belief)
+    return Question(belief, risk, step, _read_committed(problem, committed, step), scan=scan)
 
 
 def read_state(problem: Problem, state: Any) -> Array:

@@ -11,10 +11,9 @@ from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 from sreach_ros.online.budget import Budget
 from sreach_ros.online.clock.player import Believe, Player
-from sreach_ros.online.closest import Wish, closest_candidate
+from sreach_ros.online.closest import Wish
 from sreach_ros.online.monitor import Monitor
 from sreach_ros.online.question import Question, ask, read_command, read_covariance, read_state
-from sreach_ros.online.recovery import recovering_input
 from sreach_ros.online.verdict import Verdict, refusal
 from sreach_ros.sets.reach_sets import ReachSets
 from sreach_ros.stop import Stop
@@ -60,7 +59,6 @@ class SafetyFilter:
         recover: bool = False,
         risk_per_hour: float | None = None,
     ) -> None:
-        sets = ReachSets(sets, ()) if isinstance(sets, Problem) else sets
         self.monitor = sets if isinstance(sets, Monitor) else Monitor(sets)
         self.risk, self.smooth, self.recover = risk, smooth, recover
         self.budget, self._problem = Budget(risk_per_hour), self.monitor.problem
@@ -87,10 +85,11 @@ class SafetyFilter:
         time: float | None = None,
         covariance: Array | None = None,
         committed: Array | None = None,
+        points: Array | None = None,
     ) -> Filtered:
         """One cycle. Without a `time` in seconds, each call is one step after the last.
 
-        `covariance` and `committed` are as for `Monitor.query`; the command follows the
+        `covariance`, `committed` and `points` are as for `Monitor.query`; the command follows the
         committed inputs. Bad arguments count as "not certified", and do not raise.
         """
         problem = self._problem
@@ -101,7 +100,7 @@ class SafetyFilter:
         try:
             risk = self.budget.allowance(self.risk, time, problem.dt)
             step = 0 if problem.is_steady and math.isfinite(time) else step
-            question = ask(problem, state, risk, step, covariance, committed)
+            question = ask(problem, state, risk, step, covariance, committed, points)
             wanted = read_command(problem, command)
             return self.cycle(question, wanted, self._on_step(time), self._believer(question))
         except Refusal as fault:
@@ -131,9 +130,9 @@ class SafetyFilter:
         ahead = 0 if question.committed is None else len(question.committed)
         acts = time + ahead * self._problem.dt
         wish = self._wish(question, command, time)
-        found = closest_candidate(planner, question, wish, stop)
-        has_backup = self._has_backup(question.belief, time, acts)
-        if found is None and has_backup and wish.guess is not None and not stop():
+        found = planner.closest(question, wish, stop)
+        has_backup = found is None and self._has_backup(question, time, acts)
+        if has_backup and wish.guess is not None and not stop():
             found = planner.unsolved(question, wish.guess)
         verdict = monitor.verdict(question, found) if found else monitor.answer(question, stop)
         if verdict.plan is not None:
@@ -144,12 +143,15 @@ class SafetyFilter:
             return Filtered(self.player.held.copy(), "passed" if passed else "changed", verdict)
         backup = self.go_on(acts, believe)
         effort = verdict.best_effort_inputs
-        if not self.recover or effort is None or (has_backup and backup.action == "backup"):
+        # A plan that only stands still is no reason to keep a robot from freeing itself.
+        is_playing = has_backup and backup.action == "backup"
+        if not self.recover or effort is None or (is_playing and np.any(backup.command)):
+            return Filtered(backup.command, backup.action, verdict)
+        self._anchor = question.belief.mean if self._anchor is None else self._anchor
+        inputs = planner.recovering_input(question, effort, command, self._anchor, stop)
+        if is_playing and not inputs.any():
             return Filtered(backup.command, backup.action, verdict)
         self.player = None
-        self._anchor = question.belief.mean if self._anchor is None else self._anchor
-        rows = planner.open_loop.rows(question.belief)
-        inputs = recovering_input(rows, question, effort, command, self._anchor, stop)
         return Filtered(inputs, "recover", verdict)
 
     def go_on(self, time: float, believe: Believe) -> Backup:
@@ -177,12 +179,15 @@ class SafetyFilter:
         steps = self.player.index_at(time) + np.arange(self._problem.horizon - question.step)
         return self.player.plan.inputs.take(steps, axis=0, mode="clip")
 
-    def _has_backup(self, belief: Belief, time: float, acts: float) -> bool:
+    def _has_backup(self, question: Question, time: float, acts: float) -> bool:
         """Whether the last plan goes on. With `recover`, not once the robot has come off it."""
         player = self.player
         if player is None or not player.lasts(acts) or not player.lasts(time):
             return False
-        return not self.recover or (player.covered and player.stays_inside(time, belief.mean))
+        if not self.recover:
+            return True
+        rest = player.rest_from(time, question.belief.mean)
+        return player.covered and self.monitor.planner(question.step).keeps_clear(question, rest)
 
     def _on_step(self, time: float) -> float:
         """A caller's time, moved onto the last plan's step if it is near one."""

@@ -9,10 +9,14 @@ import math
 import numpy as np
 
 from sreach_ros.errors import Refusal
+from sreach_ros.free_space.maps import Map
+from sreach_ros.free_space.scan import Beams
+from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array, is_sane
 from sreach_ros.online.budget import Budget
 from sreach_ros.online.clock.pace import Pace
 from sreach_ros.online.clock.timeline import INSTANT, Held, Timeline
+from sreach_ros.online.lookout import Lookout
 from sreach_ros.online.measuring import measure
 from sreach_ros.online.model_check import ModelCheck
 from sreach_ros.online.modes.base import Cycle, Mode
@@ -42,6 +46,7 @@ class Watch:
         self.monitor: Monitor | None = None
         self.model_check: ModelCheck | None = None
         self._budget = Budget(policy.risk_per_hour)
+        self._lookout = Lookout(policy.scan_timeout)
         self._mode: Mode = _MODES[policy.mode](policy, self._budget)
         self._now = self._heard = self._cycled = -math.inf
         self._fault: Verdict | None = None  # stands until the next good state
@@ -49,10 +54,11 @@ class Watch:
 
     # Setting up
 
-    def prepare(self, sets: ReachSets) -> Monitor:
+    def prepare(self, sets: ReachSets | Problem) -> Monitor:
         """A monitor for `use`. This is the slow part of a swap, and any thread may do it."""
-        deadline = sets.problem.dt if self.policy.deadline is None else self.policy.deadline
-        monitor = Monitor(sets, self.policy.rule, deadline)
+        monitor = Monitor(sets, self.policy.rule, self.policy.deadline or 0.0)
+        if self.policy.deadline is None:
+            monitor.deadline = monitor.problem.dt
         monitor.warm_up()
         return monitor
 
@@ -73,7 +79,10 @@ class Watch:
         self._resting = policy.resting_input(problem)
         self._unknown = Held.between(*problem.input_set.bounding_box)
         before = self._unknown if policy.observing or self._resting is None else Held(self._resting)
-        memory = 2 * self.timeout + 5 * problem.dt + policy.delay
+        memory = (
+            2 * self.timeout + self._lookout.timeout(problem.dt) + 5 * problem.dt + policy.delay
+        )
+        self._lookout.note_scan(None, -math.inf)
         self._timeline: Timeline = Timeline(problem, before, memory)
         if old and keep_inputs:
             self._timeline.take_inputs(old)
@@ -90,6 +99,19 @@ class Watch:
         """Note the controller's latest command, for the filter."""
         if isinstance(self._mode, Filtering):
             self._mode.want(command, time)
+
+    def see(self, points: Array | Beams | Refusal, stamp: float) -> None:
+        """Note a scan's ends (count, 2) in the robot's frame, or why a message gave none."""
+        try:
+            scan = points if isinstance(points, Beams | Refusal) else Beams.from_points(points)
+        except Refusal as fault:
+            scan = fault
+        self._lookout.note_scan(scan, stamp)
+
+    def use_map(self, grid: Map | Refusal) -> None:
+        """Swap in a new map, whole, or note why a message gave none."""
+        self._lookout.map = grid
+        self._mode.interrupt("the map changed")
 
     def applied(self, inputs: Array | None, time: float) -> None:
         """Note that the robot was sent these inputs, not the watch's own; None if unknown."""
@@ -164,7 +186,14 @@ class Watch:
         verdict = verdict if verdict is not None else self._objection()
         if self.monitor is None or not math.isfinite(now):
             return Decision(verdict if verdict is not None else refusal("no_sets", _NO_SETS))
-        cycle = Cycle(now + self.policy.delay, self.risk, self.monitor, self._timeline, self._pace)
+        cycle = Cycle(
+            now + self.policy.delay,
+            self.risk,
+            self.monitor,
+            self._timeline,
+            self._pace,
+            self._lookout,
+        )
         try:
             decision = (
                 self._mode.decide(cycle) if verdict is None else self._mode.refuse(verdict, cycle)

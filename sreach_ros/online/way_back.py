@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sreach_ros.bounds.constraints import INPUT, TUBE
+from sreach_ros.bounds.constraints import INPUT
 from sreach_ros.bounds.rows import Rows
 from sreach_ros.numerics import Array
 from sreach_ros.solver import interior_point
@@ -35,7 +35,7 @@ def way_back(rows: Rows, point: Array, fixed: int, risk: float, stop: Stop) -> A
     moves = constraints.matrix[:, free] * half
     last = rows.step + (fixed - rows.problem.state_size) // max(m, 1) + _MOST_STEPS
     movable = moves.any(axis=1) & (steps <= last)
-    soft, hard = movable & (kinds == TUBE), movable & (kinds == INPUT)
+    soft, hard = movable & constraints.on_state, movable & (kinds == INPUT)
     if not soft.any():
         return point
     room = rows.slack(start) * rows.unit - needed_room(rows, risk)

@@ -15,7 +15,7 @@ from sreach_ros.sets.polytope import ReachPolytope
 from sreach_ros.text.fields import Field, Origin
 
 FORMAT = "sreach_ros.sets"
-VERSION = 2  # which added the problem's `evidence`; a file without any is still version 1
+VERSION = 2  # which added `evidence` and `free_space`; a file with neither is still version 1
 
 Contents = tuple[Problem, tuple[ReachPolytope, ...]]
 
@@ -30,7 +30,7 @@ def checksum(document: dict[str, Any]) -> str:
 def encode(problem: Problem, polytopes: tuple[ReachPolytope, ...]) -> str:
     """The file's text."""
     entries = [write_entry(polytope) for polytope in polytopes]
-    version = 1 if problem.evidence is None else VERSION
+    version = VERSION if problem.evidence or problem.free_space else 1
     body = {"format": FORMAT, "version": version, "problem": problem.to_mapping(), "sets": entries}
     return json.dumps({**body, "checksum": checksum(body)}, allow_nan=False) + "\n"
 

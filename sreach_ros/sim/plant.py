@@ -25,6 +25,8 @@ class Plant:
     def move(self, step: int, states: Array, inputs: Array, noise: Array) -> Array:
         """`step` under a given noise."""
         problem = self.problem
+        if problem.unicycle:
+            return problem.unicycle.move(states, inputs, problem.dt) + noise @ problem.F[step].T
         return states @ problem.A[step].T + inputs @ problem.B[step].T + noise @ problem.F[step].T
 
     def runs(self, plan: Plan, trials: int) -> Iterator[Array]:

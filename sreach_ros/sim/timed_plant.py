@@ -121,15 +121,16 @@ class TimedPlant:
 
     @property
     def _is_white(self) -> bool:
-        return self._problem.is_gaussian and self._problem.flow(self._step).divisible
+        problem = self._problem
+        return problem.is_gaussian and not problem.unicycle and problem.flow(self._step).divisible
 
     def _move(self, time: float) -> None:
         share, self._time = (time - self._time) / self._problem.dt, max(time, self._time)
         if share > 0 and not math.isinf(self._step_ends):
-            A, B, drift, covariance = self._problem.flow(self._step).part(share)
-            self._state = A @ self._state + B @ self._inputs + drift
+            self._state = self._problem.mean_part(self._step, self._state, self._inputs, share)
             if self._is_white:
-                self._state += square_root(covariance) @ self._generator.standard_normal(len(A))
+                root = square_root(self._problem.flow(self._step).part(share).covariance)
+                self._state += root @ self._generator.standard_normal(len(root))
 
     def _end_step(self) -> None:
         problem, noise = self._problem, self._problem.noise[self._step]

@@ -164,6 +164,8 @@ def build_space(rows: Rows, fixed: Array, prune: bool = True) -> Space:
 def _is_long(space: Space) -> bool:
     """Whether a Newton step is quicker through the stages, by a rough count of its work."""
     problem, (rows, size) = space.rows.problem, space.matrix.shape
+    if problem.free_space:  # the stages know only the rows of the tube and the inputs
+        return False
     block = 2 * problem.state_size + problem.input_size
     staged = (problem.horizon - space.rows.step) * block * (4000 + 8 * block**2)
     return size > space.free and rows * size**2 > staged + rows * size * space.free + 10**6

@@ -132,7 +132,7 @@ def test_a_mission_is_certified_for_the_fallback_that_is_under_way():
 
 @pytest.mark.parametrize(("level", "replans"), [(0.1, 1), (0.9, 0)])
 def test_better_by_booles_sum_is_enough_only_for_a_plan_that_it_certified(level, replans):
-    planner, belief = sr.Monitor(SETS).planner(0), Belief(np.array([0.5, 0.1]))
+    planner, belief = sr.Monitor(SETS).tube_planner(0), Belief(np.array([0.5, 0.1]))
     braking, coasting = (
         Candidate.by_boole(planner.own_law.stated, np.append(belief.mean, [push] * 10), "direct")
         for push in (-0.1, 0.0)

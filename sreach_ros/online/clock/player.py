@@ -62,18 +62,14 @@ class Player:
         self.covered = self.covered and covered
         return self.held.copy()
 
-    def stays_inside(self, time: float, state: Array) -> bool:
-        """Whether, from a state at a time, the mean path of the rest stays in the tube."""
+    def rest_from(self, time: float, state: Array) -> Plan:
+        """The rest of the law, from a state at a time, as a plan that begins with that step."""
         plan, problem, index = self.plan, self.plan.problem, self.index_at(time)
         share, expected = (time - self.time_of(index)) / problem.dt, plan.mean_path[index]
-        flow = problem.flow(plan.first_step + index)
-        if share > 1e-4 and not flow.fault:
-            A, B, drift, _ = flow.part(share)
-            expected = A @ plan.mean_path[index] + B @ plan.inputs[index] + drift
+        if share > 1e-4 and not problem.flow(step := plan.first_step + index).fault:
+            expected = problem.mean_part(step, expected, plan.inputs[index], share)
         start = plan.mean_path[index] + state - expected
-        rest = Plan(problem, start, plan.rest(index, start))
-        path = zip(problem.tube[rest.first_step :], rest.mean_path, strict=True)
-        return all(part.contains(mean) for part, mean in path)
+        return Plan(problem, start, plan.rest(index, start))
 
     def allows(self, belief: Belief) -> bool:
         """Whether the plan's bound allowed for feedback on a state this old and uncertain."""

@@ -3,6 +3,8 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections import deque
+from collections.abc import Iterator
+from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,6 +12,7 @@ import numpy as np
 
 from sreach_ros import limits
 from sreach_ros.bounds.belief import Belief
+from sreach_ros.bounds.track import Drive, carried, follow
 from sreach_ros.errors import Refusal
 from sreach_ros.model.flow import Flow
 from sreach_ros.model.problem import Problem
@@ -27,6 +30,7 @@ class Measurement(NamedTuple):
     error: Array | None = None  # as in `Belief`
     parts: tuple[Array, ...] = ()
     ahead: float = 0.0  # how far its stamp was ahead of the clock
+    heading: float | None = None  # as in `Reading`
 
 
 class Held(NamedTuple):
@@ -115,8 +119,11 @@ class Timeline:
         """A belief at one time, predicted to a later one through the inputs in between."""
         if end - start <= INSTANT:
             return belief
-        motion = self.motion(start, end)
-        A, age = motion.A, belief.age + (end - start) / self.problem.dt
+        age = belief.age + (end - start) / self.problem.dt
+        if self.problem.unicycle:
+            return carried(self.problem, belief, self._drive(start, end))._replace(age=age)
+        motion = self.motion(start, end, belief.mean)
+        A = motion.A
         if belief.noise is not None:
             so_far = Motion(A, 0 * belief.mean, belief.noise, belief.reach, belief.overcharged)
             motion = joined(so_far, motion)
@@ -130,8 +137,38 @@ class Timeline:
             reach=motion.reach,
         )
 
-    def motion(self, start: float, end: float) -> Motion:
-        """What the inputs and the noise do between two times. Raises `Refusal`."""
+    def motion(self, start: float, end: float, state: Array) -> Motion:
+        """What the inputs and the noise do between two times. Raises `Refusal`.
+
+        A unicycle's motion is linearised along the path from `state`.
+        """
+        if self.problem.unicycle:
+            track = follow(self.problem, Belief(state), self._drive(start, end))
+            A, reach = track.transition, track.reaches[-1] if track.reaches.size else None
+            return Motion(A, track.means[-1] - A.dot(state), track.covariances[-1], reach, True)
+        pieces = (
+            self._within_step(self.problem.flow(step), since, until)
+            for step, since, until in self._steps(start, end)
+        )
+        return reduce(joined, pieces)
+
+    def heading_at(self, time: float) -> tuple[float, float]:
+        """The measured heading near a time, and by how much the robot turned around then."""
+        seen = [each for each in self._measurements if each.heading is not None]
+        after = min(bisect_right([each.time for each in seen], time), len(seen) - 1)
+        if not seen:
+            return 0.0, 0.0
+        first, last = seen[max(after - 1, 0)], seen[after]
+        turned = abs(math.remainder((last.heading or 0.0) - (first.heading or 0.0), math.tau))
+        beyond = (time - last.time) / max(last.time - first.time, INSTANT)
+        if not math.isfinite(turned):
+            raise Refusal("bad_state", "the orientation gives no heading for the scan")
+        return last.heading or 0.0, turned * (
+            max(beyond, 1.0) if abs(time - last.time) > INSTANT else 0
+        )
+
+    def _steps(self, start: float, end: float) -> Iterator[tuple[int, float, float]]:
+        """The model's steps between two times, each with the part of it that is between them."""
         if start < self.known_from - INSTANT:
             raise Refusal("bad_state", "the inputs that have acted since this state are unknown")
         dt, origin = self.problem.dt, end if self.origin is None else self.origin
@@ -140,26 +177,39 @@ class Timeline:
         first = math.floor((start + INSTANT - origin) / dt)
         last = max(math.ceil((end - INSTANT - origin) / dt), first + 1)
         edges = [start, *(origin + step * dt for step in range(first + 1, last)), end]
-        total = None
         for step, (since, until) in enumerate(pairwise(edges), start=first):
-            flow = self.problem.flow(min(max(step, 0), self.problem.horizon - 1))
-            piece = self._within_step(flow, since, until)
-            total = piece if total is None else joined(total, piece)
-        assert total is not None
-        return total
+            yield min(max(step, 0), self.problem.horizon - 1), since, until
+
+    def _held(self, start: float, end: float) -> tuple[list[Held], list[float]]:
+        """The inputs between two times, and the times at which they begin and end."""
+        first = bisect_right(self._times, start + INSTANT) - 1
+        last = max(bisect_left(self._times, end - INSTANT), first + 1)
+        return self._inputs[first:last], [start, *self._times[first + 1 : last], end]
+
+    def _drive(self, start: float, end: float) -> Drive:
+        """A unicycle's inputs, with a whole step's noise for each step that they touch."""
+        inputs, durations, kicks = [], [], []
+        for _, since, until in self._steps(start, end):
+            held, times = self._held(since, until)
+            inputs += held
+            durations += [later - time for time, later in pairwise(times)]
+            kicks += [False] * (len(held) - 1) + [True]
+        doubts = np.array([np.zeros(2) if each.doubt is None else each.doubt for each in inputs])
+        middles = np.array([each.middle for each in inputs])
+        return Drive(
+            middles, np.array(durations), np.array(kicks), doubts if doubts.any() else None
+        )
 
     def _within_step(self, flow: Flow, start: float, end: float) -> Motion:
         dt = self.problem.dt
-        first = bisect_right(self._times, start + INSTANT) - 1
-        last = max(bisect_left(self._times, end - INSTANT), first + 1)
-        inputs, whole = self._inputs[first:last], end - start >= dt - 2 * INSTANT
+        (inputs, times), whole = self._held(start, end), end - start >= dt - 2 * INSTANT
         doubtful = any(held.doubt is not None for held in inputs)
         if (not whole or len(inputs) > 1) and flow.fault:
             raise Refusal("between_steps", f"{flow.fault}, and a state or command falls there")
         part = flow.step if whole else flow.part((end - start) / dt)
         shift, reach = part.B.dot(inputs[0].middle) + part.drift, None
         # How long before the end each input begins, in steps.
-        ahead = [(end - time) / dt for time in (start, *self._times[first + 1 : last], end)]
+        ahead = [(end - time) / dt for time in times]
         if len(inputs) > 1:  # each change of input acts for the time that is left
             changes = np.diff([held.middle for held in inputs], axis=0)
             shift += np.einsum("kij,kj->i", flow.held(np.array(ahead[1:-1])), changes)

@@ -10,6 +10,7 @@ from sreach_ros.online.budget import Budget
 from sreach_ros.online.clock.pace import Pace
 from sreach_ros.online.clock.player import Player
 from sreach_ros.online.clock.timeline import Timeline
+from sreach_ros.online.lookout import Lookout
 from sreach_ros.online.monitor import Monitor
 from sreach_ros.online.policy import Decision, Policy
 from sreach_ros.online.question import Question, read_risk
@@ -24,6 +25,7 @@ class Cycle(NamedTuple):
     monitor: Monitor
     timeline: Timeline
     pace: Pace
+    lookout: Lookout
 
     def belief(self) -> Belief:
         """What is known of the state at `time`. Raises `Refusal`."""
@@ -69,7 +71,8 @@ class Mode(ABC):
     def question(self, cycle: Cycle) -> Question:
         """Whether a plan can begin at the cycle's time, within the risk that is left for it."""
         risk = self.budget.allowance(cycle.risk, cycle.time, cycle.monitor.problem.dt)
-        return Question(cycle.belief(), read_risk(risk))
+        question, now = Question(cycle.belief(), read_risk(risk)), cycle.time - self.policy.delay
+        return cycle.lookout.inform(question, cycle.timeline, now, cycle.time)
 
     def resting_command(self, cycle: Cycle) -> Array | None:
         """`fallback_input`, under the fallbacks that end in it."""

@@ -62,11 +62,10 @@ class Mission(Mode):
         step = round(elapsed := (seen.time - promise.started) / problem.dt)
         if not 0 <= step <= problem.horizon or abs(step - elapsed) > _NEAR:
             return
-        state, flow = seen.state, problem.flow(min(max(int(elapsed), 0), problem.horizon - 1))
-        if abs(step - elapsed) * problem.dt > INSTANT and not flow.fault:
-            A, B, drift, _ = flow.part(step - elapsed)
-            between = promise.started + (step + elapsed) / 2 * problem.dt
-            state = A @ state + B @ timeline.input_at(between).middle + drift
+        state, within = seen.state, min(max(int(elapsed), 0), problem.horizon - 1)
+        if abs(step - elapsed) * problem.dt > INSTANT and not problem.flow(within).fault:
+            held = timeline.input_at(promise.started + (step + elapsed) / 2 * problem.dt)
+            state = problem.mean_part(within, state, held.middle, step - elapsed)
         promise.left_tube |= not problem.tube[step].contains(state)
 
     def decide(self, cycle: Cycle) -> Decision:
@@ -100,7 +99,7 @@ class Mission(Mode):
         return Decision(verdict, self.resting_command(cycle), step)
 
     def _before(self, cycle: Cycle, question: Question) -> Decision:
-        planner = cycle.monitor.planner(0)
+        planner = cycle.monitor.tube_planner(0)
         search = planner.best(question, cycle.monitor.deadline)
         verdict, found = cycle.monitor.conclude(question, search), search.found
         if not self._armed:
@@ -117,7 +116,7 @@ class Mission(Mode):
         return Decision(verdict, self.promise.player.held.copy(), time=cycle.time)
 
     def _replan(self, promise: Promise, cycle: Cycle, question: Question) -> None:
-        planner = cycle.monitor.planner(question.step)
+        planner = cycle.monitor.tube_planner(question.step)
         law = planner.law(feedback=promise.has_feedback)
         if promise.may_change(law, question.belief):
             found = planner.best(question, cycle.monitor.deadline).found
@@ -139,7 +138,7 @@ class Mission(Mode):
             if late and command is not None:
                 timeline.record(cycle.time, Held(command))
                 after = timeline.carry(belief, begins, player.due)
-                law = cycle.monitor.planner(step + 1).law(feedback=promise.has_feedback)
+                law = cycle.monitor.tube_planner(step + 1).law(feedback=promise.has_feedback)
                 rows = law.rows(after._replace(lag=player.assumed.lag))
                 on_time = problem.mean_step(step, belief.mean, command)
                 promise.allow_for_shift(rows, on_time, after.mean)
@@ -156,7 +155,7 @@ class Mission(Mode):
                 Verdict(False, 0.0, None, "the tube was left", "outside_tube", "mission")
             )
         belief = self._belief(cycle, time)
-        law = cycle.monitor.planner(step).law(feedback=promise.has_feedback)
+        law = cycle.monitor.tube_planner(step).law(feedback=promise.has_feedback)
         if not law.has_bound(belief):
             return Decision(
                 refusal("too_risky", "nothing bounds this noise under feedback that lags")

@@ -1,0 +1,1 @@
+"""Maps, polygons and scans, and the half-planes that they give."""

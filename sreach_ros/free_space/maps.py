@@ -1,0 +1,145 @@
+"""Occupancy maps: from a map_server file, from a message, and as a sets file stores them."""
+
+import base64
+import math
+import warnings
+import zlib
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sreach_ros import limits
+from sreach_ros.errors import ProblemError, Refusal, SreachError
+from sreach_ros.free_space.regions import Grid, Placed
+from sreach_ros.numerics import Array
+from sreach_ros.text.fields import Field, Origin
+from sreach_ros.text.files import read_text, user_path
+
+
+class Map(Placed):
+    """A grid whose corner has the pose `origin`: x, y and yaw."""
+
+    def __init__(self, free: Array, resolution: float, origin: Array) -> None:
+        self.grid = Grid(free, resolution)
+        super().__init__(self.grid, origin[:2], float(origin[2]))
+
+    @classmethod
+    def from_message(cls, grid: Any, free_below: int = 1) -> "Map":
+        """From an OccupancyGrid, whose cells are free from 0 to just under `free_below`."""
+        info, (position, turn) = (
+            grid.info,
+            (grid.info.origin.position, grid.info.origin.orientation),
+        )
+        if fault := _too_large(info.width, info.height):
+            raise Refusal("bad_map", f"the map {fault}")
+        if not 0 < len(grid.data) == info.width * info.height:
+            raise Refusal(
+                "bad_map", f"the map has {len(grid.data)} cells, not {info.width} x {info.height}"
+            )
+        numbers = position.x, position.y, turn.z, turn.w, info.resolution
+        level = math.hypot(turn.x, turn.y) < 1e-3
+        if not (all(map(math.isfinite, numbers)) and level and info.resolution > 0):
+            raise Refusal("bad_map", "the map's resolution or origin is not that of a level grid")
+        cells = np.asarray(grid.data, dtype=np.int8).reshape(info.height, info.width)
+        origin = np.array([position.x, position.y, 2 * math.atan2(turn.z, turn.w)])
+        return cls((cells >= 0) & (cells < free_below), float(info.resolution), origin)
+
+    @cached_property
+    def mapping(self) -> dict[str, Any]:
+        """The map as a self-contained problem file states it."""
+        packed = zlib.compress(np.packbits(self.grid.free).tobytes())
+        return {
+            "resolution": self.grid.resolution,
+            "origin": [*self.origin.tolist(), self.heading],
+            "size": list(self.grid.free.shape[::-1]),
+            "free": base64.b64encode(packed).decode(),
+        }
+
+
+def read_map(field: Field) -> Map:
+    """The map that a field names, or holds."""
+    if isinstance(field.value, dict):
+        return _stored(field)
+    from sreach_ros.text.document import parse_document
+
+    path = (field.origin.folder or Path()) / user_path(field.text())
+    try:
+        text = read_text(path, limits.PROBLEM_BYTES, ProblemError)
+        return _from_file(parse_document(text, Origin(field.text(), path.parent)), path.parent)
+    except SreachError as cause:
+        raise field.error(str(cause)) from None
+
+
+def _from_file(root: Field, folder: Path) -> Map:
+    """As Nav2's map_server reads it. Only cells that it would publish as 0 are free."""
+    if not isinstance(root.value, dict):
+        raise root.expected("a map_server file, with the keys image, resolution and origin")
+    resolution, origin = root["resolution"].positive(), root["origin"].vector(3)
+    if not root["origin"].is_list:
+        raise root["origin"].expected("x, y and yaw")
+    mode = root["mode"].choice(("trinary", "scale", "raw")) if root["mode"] else "trinary"
+    free, occupied = (root[key].number() for key in ("free_thresh", "occupied_thresh"))
+    if not 0 <= free <= occupied <= 1:
+        raise root["free_thresh"].expected(
+            f"0 up to occupied_thresh, {occupied:g}, which is at most 1"
+        )
+    if not root["negate"]:
+        raise root["negate"].expected("0 or 1")
+    stated = str(root["negate"].value)
+    negate = stated != "0" if stated.isdigit() else root["negate"].flag()
+    levels, brightest, opaque = _pixels(root["image"], folder / user_path(root["image"].text()))
+    shades = np.arange(brightest + 1) / brightest
+    is_free = (
+        np.round(shades * 255) == 0 if mode == "raw" else (shades if negate else 1 - shades) < free
+    )
+    return Map(np.ascontiguousarray((is_free[levels] & opaque)[::-1]), resolution, origin)
+
+
+def _pixels(field: Field, path: Path) -> tuple[Array, int, Array | bool]:
+    """Each pixel's brightness as a whole number, the most that can be, and which are opaque."""
+    from PIL import Image
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+            image = Image.open(path)
+        with image:
+            if fault := _too_large(*image.size):
+                raise ValueError(fault)
+            if image.mode.startswith("I"):
+                return np.asarray(image).clip(0, 65535), 65535, True
+            if image.mode in ("1", "L") and "transparency" not in image.info:
+                return np.asarray(image.convert("L")), 255, True
+            colours = np.asarray(image.convert("RGBA"))
+    except Image.DecompressionBombError:
+        raise field.error(
+            f"{path.name}: has more than {limits.MAP_CELLS:,} cells, the limit"
+        ) from None
+    except Exception as cause:  # Pillow's readers raise many types on damaged files
+        reason = getattr(cause, "strerror", None) or str(cause) or "is damaged"
+        reason = "is not an image" if isinstance(cause, Image.UnidentifiedImageError) else reason
+        raise field.error(f"{path.name}: {reason.splitlines()[0]}") from None
+    return colours[:, :, :3].sum(axis=2, dtype=np.uint16), 3 * 255, colours[:, :, 3] == 255
+
+
+def _stored(field: Field) -> Map:
+    field.mapping("resolution", "origin", "size", "free")
+    if not field["size"].is_list or len(field["size"].value) != 2:
+        raise field["size"].expected("the width and the height")
+    width, height = (side.integer(1, limits.MAP_CELLS) for side in field["size"].items())
+    if fault := _too_large(width, height):
+        raise field["size"].error(fault)
+    try:
+        packed = base64.b64decode(field["free"].text(), validate=True)
+        bits = zlib.decompressobj().decompress(packed, width * height // 8 + 1)
+        free = np.unpackbits(np.frombuffer(bits, np.uint8))[: width * height].reshape(height, width)
+    except (ValueError, zlib.error):
+        raise field["free"].error(f"does not hold {width} x {height} cells") from None
+    return Map(free.astype(bool), field["resolution"].positive(), field["origin"].vector(3))
+
+
+def _too_large(width: int, height: int) -> str:
+    over = width * height > limits.MAP_CELLS
+    return f"has {width} x {height} cells, above the limit of {limits.MAP_CELLS:,}" if over else ""

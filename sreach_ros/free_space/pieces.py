@@ -1,0 +1,96 @@
+"""Obstacles become a tube: a chain of convex pieces of free space along a path.
+
+For each stretch of the path, take the half-plane at the nearest obstacle, drop the edges that it
+covers, and repeat. An octagon keeps the piece away from any that are left. The path only guides
+the choice: a piece holds no boundary at all, so one that shares a point with a free piece is free.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sreach_ros.free_space.regions import Region
+from sreach_ros.numerics import Array
+
+_MOST_PLANES = 16
+_ROUGHNESS = 0.002  # metres by which a half-plane is drawn in, if that covers more edges
+_ANGLES = np.arange(8) * math.pi / 4
+_OCTAGON, _APOTHEM = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), math.cos(math.pi / 8)
+
+
+class Piece(NamedTuple):
+    """From step `first` to `last`, the robot's centre must keep normals @ centre <= offsets."""
+
+    first: int
+    last: int
+    normals: Array  # (count, 2), of unit length
+    offsets: Array  # (count,)
+
+
+def pieces_along(
+    path: Array, regions: Sequence[Region], radius: float, margin: float, stretch: float
+) -> list[Piece]:
+    """Pieces for a disc along a path (steps + 1, 2). Each ends at the step where the next begins.
+
+    Obstacles further than `margin` from the disc's way are not looked at. A piece serves about
+    `stretch` metres of the path, or one move.
+    """
+    start, local = path[0], path - path[0]
+    spans = _spans(local, stretch)
+    middles = [(local[first] + local[last]) / 2 for first, last in spans]
+    balls = [
+        radius + (np.hypot(*(local[first : last + 1] - middle).T).max() + margin) / _APOTHEM
+        for (first, last), middle in zip(spans, middles, strict=True)
+    ]
+    reach = max(math.hypot(*middle) + ball for middle, ball in zip(middles, balls, strict=True))
+    edges = np.concatenate([region.edges(start, reach) for region in regions])
+    pieces = []
+    for (first, last), middle, ball in zip(spans, middles, balls, strict=True):
+        normals, offsets = _piece(edges - middle, local[last] - middle, radius, ball)
+        pieces.append(Piece(first, last, normals, offsets + normals.dot(start + middle)))
+    if not all(region.contains(start) for region in regions):  # then the first piece is empty
+        pieces[0] = Piece(0, spans[0][1], _OCTAGON, _OCTAGON.dot(start) - radius - margin)
+    return pieces
+
+
+def _spans(path: Array, stretch: float) -> list[tuple[int, int]]:
+    spans, first, points = [], 0, path.tolist()
+    for step in range(2, len(points)):
+        if math.dist(points[first], points[step]) > stretch:
+            spans.append((first, step - 1))
+            first = step - 1
+    return [*spans, (first, len(points) - 1)]
+
+
+def _piece(edges: Array, half: Array, radius: float, ball: float) -> tuple[Array, Array]:
+    """The half-planes around the chord from -half to half, within a ball around the origin."""
+    from_middle = _nearest(edges, np.zeros(2))
+    distances = np.hypot(*from_middle.T)
+    near = distances < ball
+    edges, from_middle, distances = edges[near], from_middle[near], distances[near]
+    on_chord = np.clip(from_middle.dot(half) / (half.dot(half) or 1.0), -1, 1)[:, None] * half
+    ways = _nearest(edges, on_chord) - on_chord
+    gaps = np.hypot(*ways.T)
+    normals: list[Array] = []
+    offsets, left = [], np.ones(len(edges), dtype=bool)
+    firsts, seconds = np.ascontiguousarray(edges[:, 0]), np.ascontiguousarray(edges[:, 1])
+    while len(normals) < _MOST_PLANES and left.any():
+        nearest = np.where(left, gaps, np.inf).argmin()
+        normal = ways[nearest] / gaps[nearest] if gaps[nearest] > 1e-12 else _OCTAGON[0]
+        depths = np.minimum(firsts.dot(normal), seconds.dot(normal))
+        covered = left & (depths >= depths[nearest] - _ROUGHNESS)
+        normals.append(normal)
+        offsets.append(depths[covered].min() - radius)
+        left &= ~covered
+    apothem = (distances[left].min(initial=ball) - radius) * _APOTHEM
+    return np.array([*normals, *_OCTAGON]), np.array(offsets + [apothem] * len(_OCTAGON))
+
+
+def _nearest(edges: Array, points: Array) -> Array:
+    """Each edge's point nearest to one point, or to a point of its own."""
+    first, along = edges[:, 0], edges[:, 1] - edges[:, 0]
+    lengths = np.maximum(np.einsum("ij,ij->i", along, along), 1e-300)
+    shares = np.einsum("ij,ij->i", points - first, along) / lengths
+    return first + np.clip(shares, 0, 1)[:, None] * along

@@ -1,0 +1,117 @@
+"""The `free_space` section: where a round robot may be, in a world that need not be convex."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sreach_ros import limits
+from sreach_ros.free_space.maps import Map, read_map
+from sreach_ros.free_space.regions import Outline
+from sreach_ros.text.fields import Field
+
+BLIND_MARGIN = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class FreeSpace:
+    """The robot's disc must be free by every one of the sources."""
+
+    radius: float
+    plane: list[int]  # the states that are its x and y
+    polygon: Outline | None = None
+    map: Map | None = None
+    awaits_map: bool = False  # whether nothing is certified before a map has arrived
+    scan: bool = False
+    blind_margin: float = 0.0  # around the robot, within which a blind sector is taken as clear
+
+    def to_mapping(self, names: Sequence[str]) -> dict[str, Any]:
+        """The section as a self-contained problem file states it."""
+        mapping = {"radius": self.radius, "states": [names[index] for index in self.plane]}
+        if self.polygon:
+            mapping["polygon"] = {"rings": [ring.tolist() for ring in self.polygon.rings]}
+        if self.map or self.awaits_map:
+            mapping["map"] = self.map.mapping if self.map else True
+        return mapping | ({"scan": True, "blind_margin": self.blind_margin} if self.scan else {})
+
+    def describe(self) -> str:
+        """The section in words."""
+        sources = ["a polygon"] * bool(self.polygon) + ["a map yet to arrive"] * self.awaits_map
+        if self.map:
+            rows, columns = self.map.grid.free.shape
+            sources.append(f"a map of {columns} x {rows} cells of {self.map.grid.resolution:g} m")
+        sources += ["each scan"] * self.scan
+        return f"a disc of radius {self.radius:g} m, within {' and '.join(sources)}"
+
+
+def read_free_space(field: Field, names: Sequence[str], has_wheels: bool) -> FreeSpace:
+    """The section, for a robot with these states."""
+    from sreach_ros.model.planar import read_plane, read_radius
+
+    field.mapping("radius", "states", "polygon", "map", "scan", "blind_margin")
+    if not field["radius"]:
+        raise field["radius"].expected("the robot's radius, in metres")
+    named = not field["states"] and {"x", "y"} <= set(names)
+    plane = (
+        [0, 1]
+        if has_wheels
+        else [names.index("x"), names.index("y")]
+        if named
+        else read_plane(field["states"], names)
+    )
+    if has_wheels and field["states"] and read_plane(field["states"], names) != plane:
+        raise field["states"].error(f"a unicycle moves in {names[0]} and {names[1]}")
+    switch = str(field["map"].value).lower() in ("true", "false")
+    margin = (
+        read_radius(field["blind_margin"]) if field["blind_margin"] else BLIND_MARGIN * has_wheels
+    )
+    if margin and not has_wheels:
+        raise field["blind_margin"].error("only a unicycle can be kept from creeping into it")
+    found = FreeSpace(
+        radius=read_radius(field["radius"]),
+        plane=plane,
+        polygon=_read_polygon(field["polygon"]) if field["polygon"] else None,
+        map=read_map(field["map"]) if field["map"] and not switch else None,
+        awaits_map=switch and field["map"].flag(),
+        scan=field["scan"].flag(),
+        blind_margin=margin,
+    )
+    if not (found.polygon or found.map or found.awaits_map or found.scan):
+        raise field.error("expected at least one of map, polygon and scan")
+    return found
+
+
+def _read_polygon(field: Field) -> Outline:
+    """Any valid polygon, or several, with holes."""
+    from shapely.geometry import Polygon
+    from shapely.validation import explain_validity
+
+    from sreach_ros.model.planar import SOURCES, read_geometry
+
+    field.mapping("rings", *SOURCES)
+    if len(given := [key for key in ("rings", *SOURCES) if field[key]]) != 1:
+        raise field.error(f"expected one of {', '.join(SOURCES)}")
+    source = field[given[0]]
+    if given == ["rings"]:
+        return Outline([ring.matrix(None, 2) for ring in source.items()])
+    if given == ["points"] and len(source.matrix(None, 2)) < 3:
+        raise source.expected("three or more corners")
+    shape = (
+        Polygon(source.matrix(None, 2)) if given == ["points"] else read_geometry(source, given[0])
+    )
+    if shape.geom_type not in ("Polygon", "MultiPolygon") or shape.is_empty:
+        raise source.error(
+            f"expected polygons, found {'none' if shape.is_empty else f'a {shape.geom_type}'}"
+        )
+    if not shape.is_valid:
+        raise source.error(f"is not a valid polygon: {explain_validity(shape)}")
+    parts = getattr(shape, "geoms", [shape])
+    rings = [
+        np.array(ring.coords)[:-1, :2]
+        for part in parts
+        for ring in (part.exterior, *part.interiors)
+    ]
+    if sum(map(len, rings)) > limits.POLYGON_CORNERS:
+        raise source.error(f"has more corners than the limit of {limits.POLYGON_CORNERS}")
+    return Outline([Field(ring, source.origin, source.place).matrix(None, 2) for ring in rings])

@@ -1,0 +1,1 @@
+"""How candidate plans are found: in a convex tube, among obstacles, and on wheels."""

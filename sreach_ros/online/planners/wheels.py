@@ -1,0 +1,219 @@
+"""Plans for a unicycle: a command for a moment, and then a stop.
+
+A command that is not certified is scaled down, which keeps its curvature. The rows are made along
+each plan's own mean path, and hold for that plan alone.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from sreach_ros.bounds.constraints import INPUT, LINEARISATION, TUBE
+from sreach_ros.bounds.faces import Added, Faces, joined
+from sreach_ros.bounds.rows import Rows, build_rows
+from sreach_ros.bounds.tails import NORMAL
+from sreach_ros.bounds.track import Drive, Track, Trust, follow
+from sreach_ros.errors import Refusal
+from sreach_ros.free_space.pieces import pieces_along
+from sreach_ros.model.problem import Problem
+from sreach_ros.model.unicycle import SPEED, YAW
+from sreach_ros.numerics import Array
+from sreach_ros.online.candidates import Candidate, Search
+from sreach_ros.online.closest import Wish
+from sreach_ros.online.obstacles import View, views
+from sreach_ros.online.planners.base import Planner
+from sreach_ros.online.question import Question
+from sreach_ros.stop import Stop
+
+_TRIES = 4  # scales between one that is certified and one that is not
+_NEAR_ENOUGH = 0.1  # standard deviations of room that may go unused
+_CRAWL = 0.05  # below this scale, the robot turns as it was asked to, on the spot
+_SMOOTH_SHARE = 1 / 3  # of the horizon, for which a smooth plan holds the command
+_SECONDS_TO_REGAIN = 0.4  # what noise has cost since a recovery began
+
+
+class _Watched(NamedTuple):
+    """Some constraints, and the track that they are on."""
+
+    view: View
+    faces: Faces
+    track: Track
+
+
+class WheelPlanner(Planner):
+    """Every plan ends at rest, and wheels at rest are taken not to drift."""
+
+    def __init__(self, problem: Problem, step: int) -> None:
+        super().__init__(problem, step)
+        assert problem.unicycle is not None
+        self._lag, self._steps = problem.unicycle.speed_lag, problem.horizon - step
+        linear = build_rows(replace(problem, unicycle=None), step).constraints
+        limits = linear.take(np.flatnonzero(linear.labels[:, 1] == INPUT), noisy=0)
+        ones = np.ones(len(limits.offset))
+        self._limits = Rows(replace(limits, problem=problem), limits.offset, ones, NORMAL)
+        parts, labels = problem.tube[step:], linear.labels[linear.labels[:, 1] == TUBE]
+        labels = labels[np.lexsort((labels[:, 2], labels[:, 0]))]
+        normals, bounds = (np.concatenate([getattr(part, key) for part in parts]) for key in "Ab")
+        self._tube = Faces(labels, normals, bounds)
+
+    def best(self, question: Question, deadline: float, stop: Stop | None = None) -> Search:
+        return Search(self._judged(question, self._plan(question, np.zeros(2))))
+
+    def unsolved(self, question: Question, guess: Array) -> Candidate:
+        return self._judged(question, self._plan(question, np.zeros(2)))
+
+    def closest(self, question: Question, wish: Wish, stop: Stop) -> Candidate | None:
+        command, risk = self._allowed(question, wish.command), question.risk
+
+        def judged(inputs: Array) -> Candidate:
+            return self._judged(question, self._plan(question, inputs, wish.smooth))
+
+        if (refused := judged(command)).meets(risk):
+            return refused
+        if not (best := judged(0 * command)).meets(risk):
+            return None
+        # The room, in standard deviations, falls almost linearly with the scale.
+        low, high, spare, short = 0.0, 1.0, _spare(best, risk), _spare(refused, risk)
+        for _ in range(_TRIES):
+            if spare < _NEAR_ENOUGH or stop():
+                break
+            share = min(max((spare - _NEAR_ENOUGH / 2) / (spare - min(short, 0.0)), 0.02), 0.9)
+            found = judged((scale := low + share * (high - low)) * command)
+            if found.meets(risk):
+                best, low, spare = found, scale, _spare(found, risk)
+            else:
+                high, short = scale, _spare(found, risk)
+        if low < _CRAWL and command.all() and (turning := judged(command * [0, 1])).meets(risk):
+            return turning
+        return best
+
+    def recovering_input(
+        self, question: Question, effort: Array, command: Array, anchor: Array, stop: Stop
+    ) -> Array:
+        """No source of constraints may come nearer than it would if the robot just stopped."""
+        command, risk = self._allowed(question, command), question.risk
+        stopping = self._watched(question, self._plan(question, np.zeros(2)), generous=True)
+
+        def no_worse(inputs: Array) -> bool:
+            drive = self._drive(self._plan(question, inputs))
+            return all(
+                _is_no_worse(
+                    watched, follow(self.problem, watched.view.belief, drive), self.step, risk
+                )
+                for watched in stopping
+            )
+
+        if command[0] and no_worse(command):
+            return command
+        state, turning = question.belief.mean, self._allowed(question, command * [0, 1])
+        if command[0]:  # it pushes the wrong way
+            behind = (anchor - state)[:2].dot([np.cos(state[YAW]), np.sin(state[YAW])])
+            back = self._allowed(question, np.array([behind / _SECONDS_TO_REGAIN, command[1]]))
+            if back[0] * command[0] < 0 and no_worse(back):
+                return back
+        # A disc that turns on the spot covers nothing new, once it has stopped rolling.
+        is_slow = abs(state[SPEED]) * self._lag < 0.02
+        tube_only = [watched for watched in stopping if watched.view.kind == TUBE]
+        stopping = tube_only if is_slow else stopping
+        return turning if no_worse(turning) else np.zeros(2)
+
+    def _allowed(self, question: Question, command: Array) -> Array:
+        """Scaled into the input set, and with no speed towards what the scan cannot see."""
+        limits, scan = self.problem.input_set, question.scan
+        if scan and command[0] and self.problem.free_space:
+            state, space = scan.belief.mean, self.problem.free_space
+            way = np.sign(command[0]) * np.array([np.cos(state[YAW]), np.sin(state[YAW])])
+            if scan.is_blind_towards(state[:2] + (space.radius + space.blind_margin) * way):
+                command = command * [0, 1]
+        used = limits.A.dot(command)
+        over = used > limits.b
+        if not over.any():
+            return command
+        return np.clip(
+            command * (limits.b[over] / used[over]).min() * (1 - 1e-12), *limits.stated_bounds
+        )
+
+    def _plan(self, question: Question, command: Array, smooth: bool = False) -> Array:
+        first = 0 if question.committed is None else len(question.committed)
+        plan = np.zeros((self._steps, 2))
+        plan[first : first + max(int(smooth * _SMOOTH_SHARE * self._steps), 1)] = command
+        plan[:first] = 0.0 if question.committed is None else question.committed
+        return plan
+
+    def _drive(self, plan: Array) -> Drive:
+        return Drive(plan, np.full(len(plan), self.problem.dt), np.ones(len(plan), dtype=bool))
+
+    def _trust(self, question: Question) -> Trust:
+        earlier = question.belief.moves + (question.scan.belief.moves if question.scan else 0)
+        return Trust.within(question.risk, earlier + self._steps * (2 if question.scan else 1))
+
+    def _remainders(self, track: Track, trust: Trust) -> Array:
+        """The linearisation's, and at the last step also the roll that is left."""
+        remainders = trust.spreads**2 * track.bends
+        remainders[-1] += self._lag * abs(track.means[-1, SPEED])
+        return remainders
+
+    def _watched(self, question: Question, plan: Array, generous: bool = False) -> list[_Watched]:
+        """The tube and each view of the obstacles. If `generous`, wide enough for other plans."""
+        problem, drive, trust = self.problem, self._drive(plan), self._trust(question)
+        track = follow(problem, question.belief, drive)
+        found = [_Watched(View(TUBE, question.belief, []), self._tube, track)]
+        for view in views(problem, question):
+            assert problem.free_space is not None
+            own = track if view.belief is question.belief else follow(problem, view.belief, drive)
+            spread = np.sqrt(own.covariances[:, [0, 1], [0, 1]].sum(axis=1).max())
+            margin = (
+                8 * spread + self._remainders(own, trust).max() + np.abs(own.reaches[-1, :2]).sum()
+            )
+            margin += (
+                1e-3 + generous * problem.dt * np.abs(problem.input_set.bounding_box)[:, 0].max()
+            )
+            radius = problem.free_space.radius
+            pieces = pieces_along(own.means[:, :2], view.regions, radius, margin, max(radius, 0.1))
+            found.append(
+                _Watched(view, Faces.of_pieces(pieces, view.kind, self.step, [0, 1], 5), own)
+            )
+        return found
+
+    def _judged(self, question: Question, plan: Array) -> Candidate:
+        if question.committed is not None and len(question.committed) == self._steps:
+            raise Refusal("bad_command", "no step is left in which to stop")
+        point, trust = np.append(question.belief.mean, plan), self._trust(question)
+        # One row stands for the chance that the linearisation does not hold.
+        label = np.array([[self.problem.horizon, LINEARISATION, 0]])
+        linear = Faces(label, np.zeros((1, 5)), -ndtri([trust.risk]))
+        added = [Added(linear, np.zeros((1, len(point))), linear.bounds, np.ones(1))]
+        for _, faces, track in self._watched(question, plan):
+            room = faces.room(track, self.step, self._remainders(track, trust))
+            added.append(
+                Added(
+                    faces, np.zeros((len(room), len(point))), room, faces.spread(track, self.step)
+                )
+            )
+        return Candidate.by_boole(joined(self._limits, added), point, "direct")
+
+
+def _spare(found: Candidate, risk: float) -> float:
+    """By about how many standard deviations a plan meets the risk; negative if it does not."""
+    rows = found.rows
+    slack = rows.safe_slack(found.point)[: rows.noisy]
+    slack = slack[rows.labels[: rows.noisy, 1] != LINEARISATION]
+    least, total = slack.min(initial=30.0), float(NORMAL.upper(slack).sum())
+    return float((-ndtri(total) if 1e-100 < total < 0.1 else least) + ndtri(0.9 * risk))
+
+
+def _is_no_worse(stopping: _Watched, track: Track, step: int, risk: float) -> bool:
+    """Whether a mean path weighs on some constraints no more than that of stopping does."""
+    _, faces, baseline = stopping
+    spread = np.maximum(faces.spread(baseline, step), 1e-3)
+    # Obstacles are weighed together, and each of the tube's faces alone.
+    groups = faces.labels[:, 2] * (faces.labels[:, 1] == TUBE)
+    before, after = (
+        np.bincount(
+            groups, NORMAL.convex(faces.room(baseline._replace(means=means), step) / spread)
+        )
+        for means in (baseline.means, track.means)
+    )
+    return bool((after <= np.maximum(before, risk)).all())

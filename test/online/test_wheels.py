@@ -1,0 +1,167 @@
+"""A differential drive among obstacles, against a simulation of the nonlinear plant."""
+
+import numpy as np
+import pytest
+import shapely
+from continuous import watching
+from scipy.stats import binom
+from wheeled import SPREADS, among, clearance, roll, room_with_door, scan, step, unicycle
+
+import sreach_ros as sr
+
+ROOM = shapely.box(-3, -2, 3, 2)
+SCENES = {
+    "corner": shapely.box(-3, -3, 0.55, 0.7),
+    "pole": ROOM.difference(shapely.Point(0.5, 0.15).buffer(0.02, 2)),
+    "thin wall": ROOM.difference(shapely.box(0.5, -1, 0.501, 0.1)),
+}
+
+
+def shield_for(shape, by_scan, risk=1e-6, **options):
+    """A function of the state and the command, by the map or by the scan alone."""
+    shield = sr.SafetyFilter(among(scan=True) if by_scan else among(shape), risk, **options)
+
+    def filtered(state, command, covariance=None):
+        points = scan(shape, np.array(state)) if by_scan else None
+        return shield.step(state, command, covariance=covariance, points=points)
+
+    return filtered
+
+
+def test_the_motion_and_its_derivatives():
+    model, rng = (
+        sr.problem_from_mapping(unicycle(tube={"safe": {}})).unicycle,
+        np.random.default_rng(0),
+    )
+    state, inputs = rng.normal(size=5), rng.normal(size=2)
+    (end,), (by_state,), (by_input,), _ = model.moves(state[None], inputs[None], np.array([0.4]))
+    np.testing.assert_allclose(end, roll(state, inputs, 0.4, 2000), atol=1e-6)
+    for index, nudge in enumerate(1e-6 * np.eye(7)):
+        moved = (model.move(state + nudge[:5], inputs + nudge[5:], 0.4) - end) / 1e-6
+        np.testing.assert_allclose(moved, np.hstack([by_state, by_input])[:, index], atol=1e-5)
+
+
+@pytest.mark.parametrize("by_scan", [False, True])
+@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize(("risk", "heading"), [(1e-2, 0), (1e-2, 0.2), (1e-3, 0.05), (1e-3, 0.2)])
+def test_the_bound_against_the_nonlinear_plant(scene, risk, heading, by_scan):
+    """From the last state on the way in that is certified, where the bound is nearly spent."""
+    shape, rng, error = (
+        SCENES[scene],
+        np.random.default_rng(0),
+        np.array([0.01, 0.01, heading, 0.02, 0.02]),
+    )
+    for x in np.arange(0.2, -1, -0.01):
+        state = np.array([x, 0, 0.1, 0.5, 0.3])
+        if verdict := shield_for(shape, by_scan, risk)(
+            state, [0.5, 0.5], np.diag(error**2)
+        ).verdict:
+            break
+    assert 0.3 * risk < 1 - verdict.probability <= risk
+    known = np.array([not by_scan] * 3 + [True] * 2)  # a scan is taken from the true pose
+    states = state + known * error * rng.normal(size=(10_000, 5))
+    free, hit = shape.buffer(-0.22, 32), np.zeros(len(states), dtype=bool)
+    for inputs in verdict.inputs:
+        states = step(states, inputs, rng)
+        hit |= ~shapely.contains_xy(free, *states[:, :2].T)
+    assert binom.sf(hit.sum() - 1, len(hit), 1 - verdict.probability) > 1e-3
+
+
+@pytest.mark.parametrize("by_scan", [False, True])
+def test_a_door_of_60_cm_and_a_wall_32_cm_ahead_leave_the_command_alone(by_scan):
+    filtered = shield_for(room_with_door(0.6), by_scan)
+    assert {filtered([x, 0, 0, 0.5, 0], [0.5, 0]).action for x in np.arange(-0.7, 0.5, 0.05)} == {
+        "passed"
+    }
+    assert filtered([3 - 0.22 - 0.32, 0, 0, 0.5, 0], [0.5, 0]).action == "passed"
+    narrow = shield_for(room_with_door(0.46), by_scan)
+    assert narrow([-0.15, 0, 0, 0.5, 0], [0.5, 0]).action == "none"
+
+
+def test_a_changed_command_keeps_its_curvature_and_is_nearly_the_largest():
+    filtered = shield_for(ROOM, False)
+    state = [3 - 0.22 - 0.25, 0, 0, 0.5, 0]
+    command, action, _ = filtered(state, [0.5, 0.4])
+    assert (action, command[1] / command[0]) == ("changed", pytest.approx(0.8))
+    assert filtered(state, command * 1.1).action == "changed"
+    assert filtered([0, 0, 0, 0, 0], [1, 2]).command == pytest.approx([0.5, 1])
+
+
+@pytest.mark.parametrize("by_scan", [False, True])
+@pytest.mark.parametrize("gap", [0.07, 0.03, 0.001, -0.02])
+def test_at_a_wall_the_robot_can_turn_and_leave_but_not_push(gap, by_scan):
+    def gives(yaw, command):
+        return shield_for(ROOM, by_scan, recover=True)([2.78 - gap, 0, yaw, 0, 0], command).command
+
+    assert gives(0, [0, 1.2]).tolist() == [0, 1.2]
+    assert gives(0, [-0.3, 0]).tolist() == [-0.3, 0]
+    assert gives(1.8, [0.5, 0]).tolist() == [0.5, 0]
+    assert gives(0, [0.5, 1]) == pytest.approx([0, 1], abs=0.03)
+
+
+@pytest.mark.parametrize("by_scan", [False, True])
+@pytest.mark.parametrize("smooth", [False, True])
+def test_a_robot_that_rams_walls_with_late_states_touches_none(by_scan, smooth):
+    shape, rng = (
+        room_with_door(0.7).intersection(shapely.box(-1.2, -1, 1.2, 1)),
+        np.random.default_rng(1),
+    )
+    problem = among(scan=True) if by_scan else among(shape)
+    watch = watching(problem, 1e-6, mode="filter", fallback="recover", delay=0.04, smooth=smooth)
+    states, sent = [np.array([-0.6, 0.3, 1, 0, 0])] * 4, [np.zeros(2)] * 2
+    for tick in range(1200):  # of 20 ms; states are 60 ms old, and scans come at 10 Hz
+        now = 0.02 * tick
+        if tick % 5 == 0:
+            watch.see(scan(shape, states[-4], 270, 1.5 * np.pi), now - 0.06)
+        watch.want(np.array([0.5, 0] if tick % 240 < 180 else [0, 1.4]), now)
+        decision = (
+            watch.judge(sr.Reading(states[-4], now - 0.06), now)
+            if tick % 2 == 0
+            else watch.tick(now)
+        )
+        sent.append(decision.command if decision else sent[-1])
+        states.append(roll(states[-1], sent[-3], 0.02, 2) + SPREADS * 0.2**0.5 * rng.normal(size=5))
+    assert 0 < clearance(shape, states).min() < 0.15
+    legs = np.linalg.norm(np.diff(np.array(states)[::240, :2], axis=0), axis=1)
+    assert (legs[1:] + legs[:-1]).min() > 0.3  # one turn may face another wall, but not two
+    assert (watch.model_check.mismatch, watch.model_check.idle) == ("", "")
+
+
+def test_a_scans_age_counts_and_the_poses_error_does_not():
+    state, wide = np.array([3 - 0.22 - 0.3, 0, 0, 0.5, 0]), np.diag([1, 1, 1, 0, 0])
+    assert shield_for(ROOM, True)(state, [0.5, 0], wide).action == "passed"
+    assert "covariance" in shield_for(ROOM, False)(state, [0.5, 0], wide).verdict.reason
+    codes = []
+    for age in (0, 0.3, 0.6):
+        watch = watching(among(scan=True), 1e-6, mode="filter", state_timeout=1)
+        watch.applied([0.5, 0], -1)
+        assert watch.judge(sr.Reading(state, -age), 0).verdict.code == "no_scan"
+        watch.see(scan(ROOM, state), -age)
+        codes.append(watch.judge(sr.Reading(state, -age), 0).verdict.code)
+    assert codes == ["certified", "too_risky", "stale_scan"]
+
+
+def test_no_command_takes_the_robot_towards_what_it_cannot_see():
+    shield, state = sr.SafetyFilter(among(scan=True), 1e-6, recover=True), np.zeros(5)
+    points = scan(ROOM, state, 270, 1.5 * np.pi)
+    assert shield.step(state, [0.5, 0.2], points=points).action == "passed"
+    assert shield.step(state, [-0.01, 0.2], points=points).command.tolist() == [0, 0.2]
+    points[130:140] = np.nan
+    assert shield.step(state, [0.5, 0], points=points).command.tolist() == [0, 0]
+    for junk in (None, [], np.full((9, 2), np.nan), "wall", np.ones(7)):
+        assert shield.step(state, [0.5, 0], points=junk).verdict.code in ("no_scan", "bad_scan")
+
+
+def test_a_tube_holds_for_a_unicycle_too():
+    problem = sr.problem_from_mapping(
+        unicycle(tube={"safe": {"upper": [1, np.inf, np.inf, 0.3, np.inf]}})
+    )
+    shield = sr.SafetyFilter(sr.problem_from_mapping(problem.to_mapping()), 1e-6)
+    assert 0 < shield.step([0, 0, 0, 0.22, 0], [0.5, 0]).command[0] < 0.4
+    assert shield.step([0.99, 0, 0, 0.2, 0], [0.5, 0]).verdict.code == "too_risky"
+    for refuses in (
+        sr.precompute,
+        lambda given: sr.evaluate(given, np.zeros(5), np.zeros((15, 2))),
+    ):
+        with pytest.raises(sr.ProblemError, match="no stored sets"):
+            refuses(problem)

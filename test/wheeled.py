@@ -1,0 +1,73 @@
+"""A differential drive among polygons, with a scanner. It shares no code with the package."""
+
+import numpy as np
+import shapely
+
+import sreach_ros as sr
+
+SPREADS, RADIUS, LAG = np.array([0.002, 0.002, 0.005, 0.01, 0.02]), 0.22, 0.3
+
+
+def unicycle(**changes):
+    return {
+        "dt": 0.1,
+        "horizon": 15,
+        "dynamics": {"model": "unicycle", "speed_lag": LAG, "turn_lag": LAG},
+        "noise": {"variance": SPREADS**2},
+        "input_set": {"lower": [-0.3, -1.5], "upper": [0.5, 1.5]},
+        **changes,
+    }
+
+
+def among(shape=None, **sources):
+    """The robot's problem, with a Shapely shape as its polygon."""
+    polygon = {} if shape is None else {"polygon": {"wkt": shape.wkt}}
+    return sr.problem_from_mapping(unicycle(free_space={"radius": RADIUS, **polygon, **sources}))
+
+
+def roll(states, inputs, seconds, pieces=10):
+    """States (..., 5) after a time, by the midpoint rule in small pieces."""
+    x, y, yaw, v, w = np.moveaxis(np.array(states, dtype=float), -1, 0)
+    h = seconds / pieces
+    for _ in range(pieces):
+        v_half, w_half = (
+            u + (z - u) * np.exp(-h / 2 / LAG) for z, u in zip((v, w), inputs, strict=True)
+        )
+        x, y = x + h * v_half * np.cos(yaw + h * w / 2), y + h * v_half * np.sin(yaw + h * w / 2)
+        yaw = yaw + h * w_half
+        v, w = (u + (z - u) * np.exp(-h / LAG) for z, u in zip((v, w), inputs, strict=True))
+    return np.stack([x, y, yaw, v, w], axis=-1)
+
+
+def step(states, inputs, rng):
+    return roll(states, inputs, 0.1) + SPREADS * rng.normal(size=np.shape(states))
+
+
+def clearance(shape, states):
+    """From the robot's rim to the nearest obstacle; negative in contact."""
+    x, y = np.atleast_2d(states)[:, :2].T
+    distance = shapely.distance(shape.boundary, shapely.points(x, y))
+    return np.where(shapely.contains_xy(shape, x, y), distance, -distance) - RADIUS
+
+
+def scan(shape, state, beams=360, field=2 * np.pi, longest=6.0):
+    """The ends of a scan from the robot's centre, in its frame."""
+    rings = [np.array(ring.coords) for ring in (shape.exterior, *shape.interiors)]
+    starts = np.vstack([ring[:-1] for ring in rings]) - state[:2]
+    along = np.vstack([np.diff(ring, axis=0) for ring in rings])
+    bearings = np.linspace(-field / 2, field / 2, beams, endpoint=field < 6)
+    cos, sin = np.cos(bearings + state[2])[:, None], np.sin(bearings + state[2])[:, None]
+    with np.errstate(all="ignore"):
+        across = cos * along[:, 1] - sin * along[:, 0]
+        ranges = (starts[:, 0] * along[:, 1] - starts[:, 1] * along[:, 0]) / across
+        shares = (starts[:, 0] * sin - starts[:, 1] * cos) / across
+    ranges = np.where((ranges > 0) & (shares >= 0) & (shares <= 1), ranges, longest).min(axis=1)
+    return np.minimum(ranges, longest)[:, None] * np.column_stack(
+        [np.cos(bearings), np.sin(bearings)]
+    )
+
+
+def room_with_door(width, thickness=0.1):
+    """From (-3, -2) to (3, 2), with a wall across x = 0."""
+    posts = [shapely.box(0, side * width / 2, thickness, side * 3) for side in (-1, 1)]
+    return shapely.box(-3, -2, 3, 2).difference(shapely.union_all(posts))
