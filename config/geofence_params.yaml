@@ -8,7 +8,8 @@
     command_fields: [linear.x, linear.y]
     command_frame_id: base_link
     command_in_body_frame: true
-    fallback: fixed         # once the last plan has run out, ask for zero speed
+    smooth: true            # slow down early, and sit calmly at the fence
+    fallback: recover       # without a certificate, let through what makes things no worse
 /**/sreach_simulator:
   ros__parameters:
     state_type: odometry

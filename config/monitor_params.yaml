@@ -3,13 +3,17 @@
 /**:
   ros__parameters:
     risk: 0.15              # the accepted probability of failure
+    risk_per_hour: ""       # a limit on the sum of the risks in an hour; unset is none
     sets_file: ""           # sets to start with; unset waits for reach_sets
     mode: receding          # or mission, filter
     rule: ""                # probit or log; unset is probit if the noise is Gaussian
     state_timeout: ""       # seconds; unset is three steps
     deadline: ""            # seconds for a direct solve; 0 for none; unset is one step
-    delay: 0.0              # seconds from a state until its command acts
-    fallback: silence       # or finish_plan, best_effort, fixed
+    delay: 0.0              # seconds from a command until it acts, with an unstamped state's age
+    smooth: false           # true: the filter slows down early
+    covariance: message     # or problem, to ignore the covariance that states come with
+    observing: false        # true: the robot does not follow command
+    fallback: silence       # or finish_plan, best_effort, fixed, recover
     fallback_input: ""      # such as [0.0]
     state_type: array       # or joint_state, odometry, pose, pose_with_covariance
     state_fields: ""        # such as ['x', 'y']; ROS reads a bare y as true

@@ -3,6 +3,7 @@
   <arg name="monitor_params" default="$(find-pkg-share sreach_ros)/config/monitor_params.yaml" description="The parameter file"/>
   <arg name="sets_file" default="" description="Sets to start with; without any, the monitor waits for reach_sets"/>
   <arg name="risk" default="" description="The accepted probability of failure"/>
+  <arg name="risk_per_hour" default="" description="A limit on the sum of the risks in an hour"/>
   <arg name="default_risk" default="0.15" description="The risk if neither risk nor monitor_params gives one"/>
   <arg name="autostart" default="" description="false: wait for a lifecycle manager"/>
   <arg name="state_topic" default="state" description="Where states come from"/>
@@ -24,6 +25,7 @@
     <param name="argument.params_file" value="$(var monitor_params)" type="str"/>
     <param name="argument.sets_file" value="$(var sets_file)" type="str"/>
     <param name="argument.risk" value="$(var risk)" type="str"/>
+    <param name="argument.risk_per_hour" value="$(var risk_per_hour)" type="str"/>
     <param name="argument.autostart" value="$(var autostart)" type="str"/>
     <param name="argument.use_sim_time" value="$(var use_sim_time)" type="str"/>
     <param name="argument.hardware_id" value="$(var hardware_id)" type="str"/>

@@ -88,7 +88,7 @@ def rig(arguments: Mapping[str, Sequence[str]]) -> Iterator[Rig]:
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     namespace = f"/sreach_demo_{os.getpid()}"  # no command may reach a real robot's topics
-    shared = ["--ros-args", "-r", f"__ns:={namespace}", "--log-level", "warn"]
+    shared = ["--ros-args", "-r", f"__ns:={namespace}", "--log-level", "error"]
     processes, context = [], Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
     node = Node("pilot", context=context, namespace=namespace)

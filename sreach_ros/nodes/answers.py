@@ -28,17 +28,19 @@ class Answers:
         self._probability = node.create_publisher(Float64, "probability", 10)
         self._mission = node.create_publisher(String, "mission", LATCHED)
 
-    def publish(self, verdict: Verdict, stamp: Any) -> None:
-        """`stamp` is the state's."""
+    def publish(self, verdict: Verdict, stamp: Any, begins: float | None = None) -> None:
+        """`stamp` is the state's, and `begins` the time at which the plan's first input acts."""
         monitor = self._watch.monitor
         self._safe.publish(_BOOLS[bool(verdict.certified)])
         if self._unsafe.get_subscription_count():
             self._unsafe.publish(_BOOLS[not verdict.certified])
         self._probability.publish(Float64(data=float(verdict.probability)))
         if verdict.inputs is not None and monitor:
-            self._plan.publish(plan_message(monitor.sets.problem, verdict.inputs, stamp))
+            after = 0.0 if begins is None else begins - stamp.sec - 1e-9 * stamp.nanosec
+            after = max(round(after, 6), 0.0)
+            self._plan.publish(plan_message(monitor.problem, verdict.inputs, stamp, after))
             if monitor.sets.problem.gain is not None:
-                self._publish_law(verdict, stamp)
+                self._publish_law(verdict, stamp, after)
         if self._watch.mission_report != self._mission_report:
             self._mission_report = self._watch.mission_report
             self._mission.publish(String(data=self._mission_report))
@@ -48,8 +50,8 @@ class Answers:
         for publisher in (self._safe, self._unsafe):
             publisher.wait_for_all_acked(Duration(seconds=0.2))
 
-    def _publish_law(self, verdict: Verdict, stamp: Any) -> None:
+    def _publish_law(self, verdict: Verdict, stamp: Any, after: float) -> None:
         if verdict.plan and (gain := verdict.gain) is not None:
             self._gain.publish(gain_message(gain))
-            path = path_message(verdict.plan.problem, verdict.plan.mean_path, stamp)
+            path = path_message(verdict.plan.problem, verdict.plan.mean_path, stamp, after)
             self._mean_path.publish(path)

@@ -26,7 +26,7 @@ _OFF = "the filter is switched OFF: commands reach the robot unchecked"
 _QUIET = "the controller is silent, so the filter commands nothing and promises nothing"
 _FAULTS = (  # these are still reported while the filter is quiet
     *("no_sets", "no_state", "bad_state", "wrong_frame", "bad_risk", "bad_parameter"),
-    *("stale_stamp", "future_stamp", "out_of_order", "clock_jump", "exception"),
+    *("stale_stamp", "future_stamp", "out_of_order", "clock_jump", "between_steps", "exception"),
 )
 
 
@@ -45,6 +45,7 @@ class Commanding:
         self._complaints, self._quiet_after = complaints, given.quiet_after or math.inf
         self._controller = Controller(node, given.commands, frames, watch, complaints)
         self._filtering = watch.policy.mode == "filter"
+        self._receding = watch.policy.mode == "receding"
         self.active, self._enabled, self._quiet = False, True, bool(given.quiet_after)
         self.actions: Counter[str] = Counter()
         kind = message_type(COMMAND_TYPES[given.commands.kind])
@@ -80,7 +81,8 @@ class Commanding:
             self._command.publish(controller.latest)
         elif decision.command is not None:
             rest = controller.latest if decision.action in ("changed", "recover") else None
-            if not self._send(decision.command, stamp, rest):
+            unheard = self._receding and not self._command.get_subscription_count()
+            if not self._send(decision.command, stamp, rest) or unheard:
                 self._applied(None)
         if decision.action:
             self.actions[decision.action] += 1

@@ -56,4 +56,4 @@ class Complaints:
     def standing(self) -> dict[str, str]:
         """The reason for each complaint that has not run out."""
         now = time.monotonic()
-        return {code: reason for code, (reason, end) in self._reasons.items() if now < end}
+        return {code: reason for code, (reason, end) in self._reasons.copy().items() if now < end}

@@ -1,6 +1,7 @@
 """`sreach_monitor`: a lifecycle node that connects a `Watch` to its topics."""
 
 import math
+import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
@@ -15,7 +16,7 @@ from sreach_ros import Monitor, SetsError, load_sets, sets_from_text
 from sreach_ros.nodes.answers import Answers
 from sreach_ros.nodes.arguments import check_file_was_read, misspelt
 from sreach_ros.nodes.commanding import Commanding
-from sreach_ros.nodes.common import LATCHED, declare
+from sreach_ros.nodes.common import LATCHED, declare, seconds
 from sreach_ros.nodes.diagnostics import Complaints
 from sreach_ros.nodes.frames import Frames
 from sreach_ros.nodes.monitor_parameters import PARAMETERS, RANGES, MonitorParameters
@@ -30,6 +31,7 @@ from sreach_ros.online.watch import Watch
 from sreach_ros.stop import Stop
 
 _REPORT_PERIOD = 0.5
+_SOONEST = 200_000  # nanoseconds
 _INACTIVE = Decision(refusal("inactive", "the monitor is not active"))
 
 
@@ -52,6 +54,8 @@ class MonitorNode(LifecycleNode):
         self._loading: list[Future[Monitor]] = []
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._watchdog = self.create_timer(0.05, self._on_tick, clock=steady)
+        self._alarm = self.create_timer(0.05, self._on_tick)  # set to when the watch is due
+        self._latest = _INACTIVE
         self.create_timer(_REPORT_PERIOD, self._reports.publish, clock=steady)
         if typos := misspelt(self, PARAMETERS):
             complaints.add("unknown_parameter", typos, lasts=math.inf)
@@ -89,6 +93,7 @@ class MonitorNode(LifecycleNode):
             self.on_deactivate(None)
             self._commanding.flush()
             self._answers.flush()
+            self._reports.close()
         super().destroy_node()
 
     def _on_transition(self, change: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
@@ -142,7 +147,10 @@ class MonitorNode(LifecycleNode):
                 self._use(self._loading.pop(0).result())
             except Exception as error:  # no message may take the good sets away
                 self._complaints.add("bad_sets", f"refused new sets: {error}", lasts=math.inf)
+        before = self._latest
         self._guarded(self._sensing.tick)
+        if self._latest is before and before.verdict.code == "no_state":  # keep saying so
+            self._answers.publish(before.verdict, None)
 
     def _guarded(self, decide: Callable[[float], Decision | None], source: Any = None) -> None:
         """Publish a decision; if anything at all goes wrong, publish a refusal instead."""
@@ -163,10 +171,15 @@ class MonitorNode(LifecycleNode):
 
     def _publish(self, decision: Decision, stamp: Any, now: float) -> None:
         decision = self._commanding.carry_out(decision, stamp, now)
-        self._answers.publish(decision.verdict, stamp)
+        self._answers.publish(decision.verdict, stamp, decision.time)
         self._reports.note(decision)
+        self._latest = decision
+        if now < (due := self._watch.due) < math.inf:
+            self._alarm.timer_period_ns = max(round((due - seconds(self)) * 1e9), _SOONEST)
+            self._alarm.reset()
 
 
 def create(stop: Stop) -> MonitorNode:
     """The node."""
+    sys.setswitchinterval(0.0005)  # so that background work gives way to a state at once
     return MonitorNode()

@@ -7,7 +7,7 @@ from sreach_ros.model.settings import read_probability
 from sreach_ros.nodes.common import Parameters, Ranges
 from sreach_ros.nodes.diagnostics import HARDWARE_ID
 from sreach_ros.online.commands import COMMAND_TYPES, CommandMap, read_command_fields
-from sreach_ros.online.policy import FALLBACKS, MODEL_CHECKS, MODES, Policy
+from sreach_ros.online.policy import COVARIANCES, FALLBACKS, MODEL_CHECKS, MODES, Policy
 from sreach_ros.online.readings import STATE_TYPES, StateMap
 from sreach_ros.sets.rules import RULES
 from sreach_ros.text.fields import Field
@@ -15,6 +15,7 @@ from sreach_ros.text.fields import Field
 PARAMETERS: Parameters = {
     "sets_file": ("", "Sets to start with. Sets that arrive on reach_sets replace them."),
     "risk": (0.15, "The accepted probability of failure. It can change while running."),
+    "risk_per_hour": ("", "A limit on the sum of the risks in an hour. Empty: none."),
     "mode": (
         "receding",
         "receding: judge each state. mission: follow a plan. filter: mend command_in.",
@@ -22,7 +23,10 @@ PARAMETERS: Parameters = {
     "rule": ("", "The blend's rule: probit or log. Empty: probit for Gaussian noise."),
     "state_timeout": ("", "Seconds that a state may be missing or old. Empty: three steps."),
     "deadline": ("", "Seconds for a direct solve; 0 for none. Empty: one step."),
-    "delay": (0.0, "Seconds from a state until its command acts; whole steps."),
+    "delay": (0.0, "Seconds from a command until it acts, with an unstamped state's age."),
+    "smooth": (False, "In mode filter, slow down early instead of at the last moment."),
+    "covariance": ("message", "Whose covariance a state has: the message's, or the problem's."),
+    "observing": (False, "The robot does not follow `command`, so its inputs are unknown."),
     "fallback": ("silence", f"The command without a certificate: {', '.join(FALLBACKS)}."),
     "fallback_input": ("", "The fixed fallback, and the input before any command. Empty: zero."),
     "state_type": ("array", f"One of {', '.join(STATE_TYPES)}."),
@@ -45,7 +49,11 @@ PARAMETERS: Parameters = {
     "hardware_id": HARDWARE_ID,
 }
 _DURATIONS = ("state_timeout", "deadline", "delay", "command_timeout", "quiet_after")
-RANGES: Ranges = {"risk": (0, 1), **dict.fromkeys(_DURATIONS, (0, math.inf))}
+RANGES: Ranges = {
+    "risk": (0, 1),
+    "risk_per_hour": (0, 1),
+    **dict.fromkeys(_DURATIONS, (0, math.inf)),
+}
 
 
 @dataclass(frozen=True)
@@ -106,6 +114,12 @@ class MonitorParameters:
                 fallback_input=tuple(entry.number() for entry in entries("fallback_input")),
                 command_timeout=positive("command_timeout"),
                 model_check=given["model_check"].choice(MODEL_CHECKS),
+                smooth=given["smooth"].flag(),
+                risk_per_hour=read_probability(given["risk_per_hour"])
+                if given["risk_per_hour"]
+                else None,
+                covariance=given["covariance"].choice(COVARIANCES),
+                observing=given["observing"].flag(),
             ),
             states=StateMap(
                 given["state_type"].choice(STATE_TYPES),

@@ -30,14 +30,18 @@ def command_message(
     return stamped
 
 
-def plan_message(problem: Problem, inputs: Array, stamp: Any) -> JointTrajectory:
-    """A point for each step, counted from the stamp of the state."""
-    return _trajectory(problem.input_names, "effort", inputs, problem.dt, stamp)
+def plan_message(
+    problem: Problem, inputs: Array, stamp: Any, after: float = 0.0
+) -> JointTrajectory:
+    """A point for each step, the first of them so many seconds after the stamp of the state."""
+    return _trajectory(problem.input_names, "effort", inputs, problem.dt, stamp, after)
 
 
-def path_message(problem: Problem, states: Array, stamp: Any) -> JointTrajectory:
-    """A point for each expected state, the present one first."""
-    return _trajectory(problem.state_names, "positions", states, problem.dt, stamp)
+def path_message(
+    problem: Problem, states: Array, stamp: Any, after: float = 0.0
+) -> JointTrajectory:
+    """A point for each expected state, the belief first."""
+    return _trajectory(problem.state_names, "positions", states, problem.dt, stamp, after)
 
 
 def gain_message(gain: Array) -> Float64MultiArray:
@@ -50,11 +54,11 @@ def gain_message(gain: Array) -> Float64MultiArray:
 
 
 def _trajectory(
-    names: tuple[str, ...], field: str, rows: Array, dt: float, stamp: Any
+    names: tuple[str, ...], field: str, rows: Array, dt: float, stamp: Any, first: float
 ) -> JointTrajectory:
     points = []
     for step, values in enumerate(rows.tolist()):
-        seconds, nanoseconds = divmod(round(step * dt * 1e9), 10**9)
+        seconds, nanoseconds = divmod(round((first + step * dt) * 1e9), 10**9)
         after = Duration(sec=seconds, nanosec=nanoseconds)
         points.append(JointTrajectoryPoint(time_from_start=after, **{field: array("d", values)}))
     trajectory = JointTrajectory(joint_names=list(names), points=points)

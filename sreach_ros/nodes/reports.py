@@ -2,6 +2,7 @@
 
 import math
 import time
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -46,23 +47,36 @@ class Reports:
         self._latest: Decision | None = None
         self._logged: dict[str, float] = {}
         self._last_logged = ""
+        self._worker = ThreadPoolExecutor(1)
+        self._working: Future[None] | None = None
 
     def note(self, decision: Decision) -> None:
         """Call with each decision that has been published."""
         before, self._latest = self._latest, decision
         if before is None or decision.verdict.code != before.verdict.code:
             self._log_code(decision)
-            self._diagnose(decision, with_margin=False)
+            self._diagnose(decision, margin=None)
 
     def publish(self) -> None:
-        """Every status, and the markers."""
+        """Every status, and the markers. They can be slow, so another thread makes them."""
+        if self._working is None or self._working.done():
+            self._working = self._worker.submit(self._publish)
+
+    def close(self) -> None:
+        """Wait for that thread."""
+        self._worker.shutdown()
+
+    def _publish(self) -> None:
         try:
             self._diagnose_wiring()
             self._diagnose_model()
-            if self._latest:
-                self._log_code(self._latest)
-                self._diagnose(self._latest, with_margin=True)
-                self._draw(self._latest)
+            self._diagnose_evidence()
+            if latest := self._latest:
+                margin = latest.verdict.margin
+                if latest.verdict.code == self._latest.verdict.code:  # or newer news has gone out
+                    self._log_code(latest)
+                    self._diagnose(latest, margin)
+                self._draw(latest)
         except Exception as error:  # reports carry no verdict, and must not cost one
             self._log.error(f"cannot report: {error}", throttle_duration_sec=10)
 
@@ -77,7 +91,7 @@ class Reports:
             else:
                 self._log.warning(f"{code}: {decision.verdict.reason}")
 
-    def _diagnose(self, decision: Decision, with_margin: bool) -> None:
+    def _diagnose(self, decision: Decision, margin: float | None) -> None:
         verdict, sensing, actions = decision.verdict, self._sensing, self._commanding.actions
         self._diagnostics.publish(
             _LEVELS.get(verdict.code, DiagnosticStatus.ERROR),
@@ -85,7 +99,9 @@ class Reports:
             code=verdict.code,
             probability=verdict.probability,
             risk=self._watch.risk,
-            margin=verdict.margin if with_margin else None,
+            risk_per_hour=self._watch.policy.risk_per_hour,
+            spent=self._watch.spent,
+            margin=margin,
             latency=sensing.latency,
             answered=sensing.answered,
             dropped=sensing.dropped,
@@ -105,14 +121,27 @@ class Reports:
         self._diagnostics.publish(level, message, "wiring", code=" ".join(standing) or "wired")
 
     def _diagnose_model(self) -> None:
-        if (check := self._watch.model_check) is None or not check.samples:
+        if (check := self._watch.model_check) is None:
             return
-        level = DiagnosticStatus.WARN if check.mismatch else DiagnosticStatus.OK
-        message = check.mismatch or "the robot matches its model"
-        code = "model_mismatch" if check.mismatch else "model_matches"
-        self._diagnostics.publish(level, message, "model", code=code, samples=check.samples)
-        if check.mismatch:
+        level, code, message = DiagnosticStatus.OK, "model_matches", "the robot matches its model"
+        if mismatch := check.mismatch:
+            level, code, message = DiagnosticStatus.WARN, "model_mismatch", mismatch
             self._log.warning(message, throttle_duration_sec=10)
+        elif idle := check.idle:
+            level, code, message = DiagnosticStatus.WARN, "model_idle", f"the check is idle: {idle}"
+        self._diagnostics.publish(level, message, "model", code=code, samples=check.samples)
+
+    def _diagnose_evidence(self) -> None:
+        """What a fitted model rests on, and whether the risk goes beyond that."""
+        monitor = self._watch.monitor
+        if monitor is None or (evidence := monitor.problem.evidence) is None:
+            return
+        beyond = evidence.extrapolation(self._watch.plan_risk)
+        doubts = [*filter(None, [beyond]), *evidence.warnings]
+        level = DiagnosticStatus.WARN if doubts else DiagnosticStatus.OK
+        code = "extrapolation" if beyond else "fit_warnings" if doubts else "confirmed"
+        message = "; ".join(doubts) or "the model's log can confirm this risk"
+        self._diagnostics.publish(level, message, "evidence", code=code, **dict(evidence.facts()))
 
     def _draw(self, decision: Decision) -> None:
         monitor, frame = self._watch.monitor, self._frames.parent or "map"
@@ -123,5 +152,5 @@ class Reports:
             from sreach_ros.nodes.markers import Markers  # only if someone listens
 
             self._drawing = drawing = Markers(monitor.sets, self._given.marker_states, frame)
-        level, plan = 1 - (self._watch.risk or 0), decision.verdict.inputs
+        level, plan = 1 - self._watch.plan_risk, decision.verdict.inputs
         self._markers.publish(drawing.draw(level, decision.step, self._sensing.reading, plan))
