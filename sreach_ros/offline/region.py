@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ def solve_fast(batch: Batch, stop: Stop) -> Answers:
             if not stop():
                 alone = replace(batch.part(slice(index, index + 1)), stages=None)
                 (answers[index],), (stalled[index],) = interior_point.solve(alone, stop)
-    if stalled.any() and not stop():
+    if stalled.any() and not stop() and find_spec("cvxpy"):
         retried, failed = linear_program.solve(batch.part(stalled), stop)
         mended = np.flatnonzero(stalled)[~failed]
         answers[mended], stalled[mended] = retried[~failed], False

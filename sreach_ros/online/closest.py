@@ -33,7 +33,7 @@ def target_for(
     problem: Problem, question: Question, command: Array, *, smooth: bool = False
 ) -> Target:
     """The command as a target for the first free input or, if `smooth`, for all of them."""
-    sent = 0 if question.committed is None else len(question.committed)
+    sent = question.sent
     if not (steps := problem.horizon - question.step - sent):
         raise Refusal("bad_command", "no step is left for the command")
     inputs, weights = np.concatenate([command] * steps), _weights(len(command), steps, smooth)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache, partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ class Monitor:
         self.sets, self.deadline, self.problem = sets, deadline, sets.problem
         self._rule_name, self._rule = rule, find_rule(rule, sets.problem.is_gaussian)
         self._planners: dict[int, Planner] = {}
-        self._boundary = lru_cache(maxsize=4)(self._find_boundary)
+        self._boundary = lru_cache(maxsize=16)(self._find_boundary)
         for step in sorted({polytope.step for polytope in sets.polytopes})[:_PREPARED_STEPS]:
             self.planner(step)
 
@@ -171,7 +172,7 @@ class Monitor:
     def conclude(self, question: Question, search: Search) -> Verdict:
         """The verdict on what a search found."""
         verdict = self.verdict(question, search.found)
-        if not search.in_time and verdict.code != "outside_tube":
+        if not search.in_time and verdict.code == "too_risky":
             verdict.code = "deadline"
             verdict.reason = f"the direct solve took over {self.deadline:g} s; {verdict.reason}"
         return verdict
@@ -198,6 +199,8 @@ class Monitor:
         def passes(near: Array) -> bool:
             return blend.bound(blend.mix(near)).probability >= level
 
+        if not find_spec("osqp"):  # a refusal must not fail for want of this extra
+            return None
         needed = float(self._rule.height(level))
         return nearest_state(blend.vertices, blend.heights, needed, state, passes)
 

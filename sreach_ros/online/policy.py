@@ -61,6 +61,10 @@ class Policy:
             return f"delay: expected 0 to {limits.DELAY_STEPS * problem.dt:g} s"
         if abs(steps - round(steps)) > 1e-6 and (fault := problem.flow(0).fault):
             return f"delay: expected a whole number of steps of {problem.dt:g} s, since {fault}"
+        if problem.evidence and self.delay < (fitted := problem.evidence.delay) - 1e-9:
+            return (
+                f"delay: the model was fitted with a delay of {fitted:g} s; expected at least that"
+            )
         if self.fallback in ("fixed", "recover") and self.resting_input(problem) is None:
             return "fallback_input: expected a value for each input, within the input set"
         if self.mode == "mission" and not problem.needs_sets:

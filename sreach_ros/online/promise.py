@@ -26,7 +26,8 @@ class Promise:
         self, law: Law, found: Candidate, belief: Belief, risk: float, time: float
     ) -> None:
         self.plan, self.started = found.inputs.copy(), time
-        self.replans, self.left_tube = 0, False
+        self.replans = 0
+        self._seen = {0: (belief.age, True)}  # see `note`
         self.voided = ""  # why the promise no longer holds
         boole = found.rows.certify(found.point).risk
         self._by_boole = boole <= risk
@@ -38,6 +39,15 @@ class Promise:
     def has_feedback(self) -> bool:
         """Whether the plan that is being followed corrects on the state."""
         return self._law.problem.gain is not None
+
+    @property
+    def left_tube(self) -> bool:
+        """Whether the states have shown the robot outside the tube at some step."""
+        return not all(inside for _, inside in self._seen.values())
+
+    def note(self, step: int, apart: float, inside: bool) -> None:
+        """Where a state, from so many steps away, puts the robot at a step. The nearest counts."""
+        self._seen[step] = min(self._seen.get(step, (math.inf, True)), (apart, inside))
 
     def void(self, why: str) -> None:
         """Note that the promise is gone."""
@@ -63,7 +73,15 @@ class Promise:
         """
         law = planner.law(feedback=self.has_feedback)
         rows, point = law.rows(belief), self.rest(law.step, belief.mean)
-        if candidate and candidate.rows.certify(candidate.point).risk < self._to_beat(rows, point):
+        risk = candidate.rows.certify(candidate.point).risk if candidate else 1.0
+        # An estimate may know less than the last plan did, so a plan from one pays its own way.
+        is_estimate = belief.error is not None and bool(belief.error.any())
+        if (
+            candidate
+            and risk < self._to_beat(rows, point)
+            and (risk <= self._spare or not is_estimate)
+        ):
+            self._spare -= risk * is_estimate
             law = planner.law(feedback=candidate.rows.problem.gain is not None)
             point, self.replans = candidate.point, self.replans + 1
             self.plan[law.step :] = candidate.inputs

@@ -14,6 +14,8 @@ from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import LARGEST, Array, covariance_fault, is_sane
 from sreach_ros.online.sighting import Sighting, outline, sight
 
+_LATEST = 1e11  # seconds: the year 5000, and far below any count of nanoseconds
+
 
 class Question(NamedTuple):
     """Can a plan from this belief, at this step, meet this risk?"""
@@ -24,6 +26,11 @@ class Question(NamedTuple):
     committed: Array | None = None  # (count, m): first inputs that can no longer change
     map: Map | None = None  # in place of the problem's
     scan: Sighting | None = None
+
+    @property
+    def sent(self) -> int:
+        """How many inputs are committed."""
+        return 0 if self.committed is None else len(self.committed)
 
     @property
     def fixed(self) -> Array:
@@ -93,6 +100,17 @@ def read_risk(risk: Any) -> float:
         number = math.nan
     if not 0 < number < 1:
         raise Refusal("bad_risk", f"the risk must lie between 0 and 1, found {risk!r}")
+    return number
+
+
+def read_time(time: Any) -> float:
+    """Seconds on the robot's clock."""
+    try:
+        number = float(time)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not abs(number) < _LATEST:
+        raise Refusal("bad_time", f"expected a time in seconds, found {time!r}")
     return number
 
 

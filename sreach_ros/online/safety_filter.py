@@ -9,11 +9,20 @@ from sreach_ros.bounds.belief import Belief
 from sreach_ros.errors import Refusal, SreachError
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
+from sreach_ros.online.backup import Backup, LastPlan
 from sreach_ros.online.budget import Budget
+from sreach_ros.online.candidates import Search
 from sreach_ros.online.clock.player import Believe, Player
 from sreach_ros.online.closest import Wish
 from sreach_ros.online.monitor import Monitor
-from sreach_ros.online.question import Question, ask, read_command, read_covariance, read_state
+from sreach_ros.online.question import (
+    Question,
+    ask,
+    read_command,
+    read_covariance,
+    read_state,
+    read_time,
+)
 from sreach_ros.online.verdict import Verdict, refusal
 from sreach_ros.sets.reach_sets import ReachSets
 from sreach_ros.stop import Stop
@@ -33,13 +42,6 @@ class Filtered(NamedTuple):
     def intervened(self) -> bool:
         """Whether the action is any but `passed`."""
         return self.action != "passed"
-
-
-class Backup(NamedTuple):
-    """A `Filtered` without a verdict."""
-
-    command: Array | None
-    action: str
 
 
 class SafetyFilter:
@@ -71,9 +73,14 @@ class SafetyFilter:
         """The sum of the bounds of all the plans that were certified."""
         return self.budget.spent
 
+    @property
+    def player(self) -> Player | None:
+        """Of the last certified plan."""
+        return self._last.player if self._last else None
+
     def reset(self) -> None:
         """Forget the last certified plan, as at the start of an episode."""
-        self.player: Player | None = None
+        self._last: LastPlan | None = None
         self._anchor: Array | None = None  # the state at which the present recovery began
         self._changes = 0  # commands changed in a row
         self._time, self._started = 0.0, math.nan
@@ -92,20 +99,19 @@ class SafetyFilter:
         `covariance`, `committed` and `points` are as for `Monitor.query`; the command follows the
         committed inputs. Bad arguments count as "not certified", and do not raise.
         """
-        problem = self._problem
-        self._time = time = self._time + problem.dt if time is None else time
-        self._started = time if math.isnan(self._started) else self._started
-        elapsed = (time - self._started) / problem.dt
-        step = math.floor(elapsed + _JITTER) if math.isfinite(elapsed) else -1
+        problem, now = self._problem, math.nan
         try:
-            risk = self.budget.allowance(self.risk, time, problem.dt)
-            step = 0 if problem.is_steady and math.isfinite(time) else step
+            self._time = now = self._time + problem.dt if time is None else read_time(time)
+            self._started = now if math.isnan(self._started) else self._started
+            elapsed = math.floor((now - self._started) / problem.dt + _JITTER)
+            risk = self.budget.allowance(self.risk, now, problem.dt)
+            step = 0 if problem.is_steady else elapsed
             question = ask(problem, state, risk, step, covariance, committed, points)
             wanted = read_command(problem, command)
-            return self.cycle(question, wanted, self._on_step(time), self._believer(question))
+            return self.cycle(question, wanted, self._on_step(now), self._believer(question))
         except Refusal as fault:
             ahead = _count(committed) // problem.input_size
-            backup = self.backup(time + ahead * problem.dt, None if ahead else state, covariance)
+            backup = self.backup(now + ahead * problem.dt, None if ahead else state, covariance)
             return Filtered(backup.command, backup.action, refusal(fault.code, str(fault)))
 
     def backup(self, time: float, state: Any = None, covariance: Any = None) -> Backup:
@@ -121,45 +127,61 @@ class SafetyFilter:
             except Refusal:  # the state is still the best there is to correct on
                 return Belief(mean, age=math.inf)
 
-        return self.go_on(self._on_step(time), believe)
+        try:
+            return self.go_on(self._on_step(read_time(time)), believe)
+        except Refusal:
+            return Backup(None, "none")
 
     def cycle(self, question: Question, command: Array, time: float, believe: Believe) -> Filtered:
         """`step`, for checked arguments. The plan would begin at `time`."""
         monitor, stop = self.monitor, Stop(self.monitor.deadline)
-        planner = monitor.planner(question.step)
-        ahead = 0 if question.committed is None else len(question.committed)
-        acts = time + ahead * self._problem.dt
-        wish = self._wish(question, command, time)
-        found = planner.closest(question, wish, stop)
-        has_backup = found is None and self._has_backup(question, time, acts)
-        if has_backup and wish.guess is not None and not stop():
-            found = planner.unsolved(question, wish.guess)
-        verdict = monitor.verdict(question, found) if found else monitor.answer(question, stop)
-        if verdict.plan is not None:
-            self.player, self._anchor = Player(verdict.plan, time, question.belief, ahead), None
-            self.budget.spend(verdict.probability)
-            passed = self.player.held.tolist() == command.tolist()
-            self._changes = 0 if passed else self._changes + 1
-            return Filtered(self.player.held.copy(), "passed" if passed else "changed", verdict)
-        backup = self.go_on(acts, believe)
-        effort = verdict.best_effort_inputs
-        # A plan that only stands still is no reason to keep a robot from freeing itself.
-        is_playing = has_backup and backup.action == "backup"
-        if not self.recover or effort is None or (is_playing and np.any(backup.command)):
-            return Filtered(backup.command, backup.action, verdict)
-        self._anchor = question.belief.mean if self._anchor is None else self._anchor
-        inputs = planner.recovering_input(question, effort, command, self._anchor, stop)
-        if is_playing and not inputs.any():
-            return Filtered(backup.command, backup.action, verdict)
-        self.player = None
-        return Filtered(inputs, "recover", verdict)
+        planner, wish = monitor.planner(question.step), self._wish(question, command, time)
+        if (found := planner.closest(question, wish, stop)) is None:
+            return self._refused(question, command, time, believe, stop)
+        return self._adopted(question, Search(found), command, time)
 
     def go_on(self, time: float, believe: Believe) -> Backup:
         """`backup`, with any source of beliefs."""
-        if self.player is None or not self.player.lasts(time):
-            return Backup(None, "none")
-        self.player.play(time, believe)
-        return Backup(self.player.held.copy(), "backup" if self.player.covered else "blind")
+        return self._last.go_on(time, believe, self.budget) if self._last else Backup(None, "none")
+
+    def _adopted(self, question: Question, search: Search, command: Array, time: float) -> Filtered:
+        """Begin to follow a certified plan."""
+        verdict, planner = (
+            self.monitor.conclude(question, search),
+            self.monitor.planner(question.step),
+        )
+        assert verdict.plan is not None and search.found is not None
+        player = Player(verdict.plan, time, question.belief, sent=question.sent)
+        self._last, self._anchor = LastPlan(player, planner, question, search.found), None
+        self.budget.spend(verdict.probability)
+        passed = player.held.tolist() == command.tolist()
+        self._changes = 0 if passed else self._changes + 1
+        return Filtered(player.held.copy(), "passed" if passed else "changed", verdict)
+
+    def _refused(
+        self, question: Question, command: Array, time: float, believe: Believe, stop: Stop
+    ) -> Filtered:
+        """No plan near the command is certified: the last plan, any other, or a recovery."""
+        monitor, planner = self.monitor, self.monitor.planner(question.step)
+        guess, is_on_plan = self._guess(question, time), self._is_on_plan(question, time)
+        backup = self.go_on(time + question.sent * self._problem.dt, believe)
+        is_playing = is_on_plan and backup.action == "backup"
+        # A plan that only stands still is no reason to keep a robot from freeing itself.
+        is_enough = is_playing and (not self.recover or bool(np.any(backup.command)))
+        if is_enough and guess is not None:
+            search = Search(planner.unsolved(question, guess), in_time=not stop.fired)
+        else:
+            search = planner.best(question, monitor.deadline, stop)
+        if search.found and search.found.meets(question.risk):
+            return self._adopted(question, search, command, time)
+        verdict = monitor.conclude(question, search)
+        if self.recover and not is_enough and (effort := verdict.best_effort_inputs) is not None:
+            self._anchor = question.belief.mean if self._anchor is None else self._anchor
+            inputs = planner.recovering_input(question, effort, command, self._anchor, stop)
+            if inputs.any() or not is_playing:
+                self._last = None
+                return Filtered(inputs, "recover", verdict)
+        return Filtered(backup.command, backup.action, verdict)
 
     def _wish(self, question: Question, command: Array, time: float) -> Wish:
         feedback = None
@@ -179,19 +201,18 @@ class SafetyFilter:
         steps = self.player.index_at(time) + np.arange(self._problem.horizon - question.step)
         return self.player.plan.inputs.take(steps, axis=0, mode="clip")
 
-    def _has_backup(self, question: Question, time: float, acts: float) -> bool:
-        """Whether the last plan goes on. With `recover`, not once the robot has come off it."""
-        player = self.player
-        if player is None or not player.lasts(acts) or not player.lasts(time):
+    def _is_on_plan(self, question: Question, time: float) -> bool:
+        """Whether the last plan lasts and, with `recover`, the robot has not come off it."""
+        if self.player is None or not self.player.lasts(time):
             return False
         if not self.recover:
             return True
-        rest = player.rest_from(time, question.belief.mean)
-        return player.covered and self.monitor.planner(question.step).keeps_clear(question, rest)
+        rest = self.player.rest_from(time, question.belief.mean)
+        return self.monitor.planner(question.step).keeps_clear(question, rest)
 
     def _on_step(self, time: float) -> float:
         """A caller's time, moved onto the last plan's step if it is near one."""
-        if self.player is None or not math.isfinite(time):
+        if self.player is None:
             return time
         nearest = self.player.time_of(round((time - self.player.start) / self._problem.dt))
         return nearest if abs(nearest - time) <= _JITTER * self._problem.dt else time

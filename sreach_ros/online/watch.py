@@ -5,15 +5,14 @@ a replay and in a test. docs/timing.md describes the cycle.
 """
 
 import math
-
-import numpy as np
+from contextlib import suppress
 
 from sreach_ros.errors import Refusal
 from sreach_ros.free_space.maps import Map
 from sreach_ros.free_space.scan import Beams
 from sreach_ros.model.problem import Problem
-from sreach_ros.numerics import Array, is_sane
-from sreach_ros.online.budget import Budget
+from sreach_ros.numerics import Array
+from sreach_ros.online.budget import HOUR, Budget
 from sreach_ros.online.clock.pace import Pace
 from sreach_ros.online.clock.timeline import INSTANT, Held, Timeline
 from sreach_ros.online.lookout import Lookout
@@ -26,6 +25,7 @@ from sreach_ros.online.modes.receding import Receding
 from sreach_ros.online.monitor import Monitor
 from sreach_ros.online.policy import TIMEOUT_STEPS, Decision, Policy
 from sreach_ros.online.promise import Promise
+from sreach_ros.online.question import read_command, read_time
 from sreach_ros.online.readings import Reading, ReadingError
 from sreach_ros.online.verdict import Verdict, refusal
 from sreach_ros.sets.reach_sets import ReachSets
@@ -98,7 +98,10 @@ class Watch:
     def want(self, command: Array, time: float) -> None:
         """Note the controller's latest command, for the filter."""
         if isinstance(self._mode, Filtering):
-            self._mode.want(command, time)
+            try:
+                self._mode.want(command, read_time(time))
+            except Refusal:
+                self._mode.want(command, -math.inf)
 
     def see(self, points: Array | Beams | Refusal, stamp: float) -> None:
         """Note a scan's ends (count, 2) in the robot's frame, or why a message gave none."""
@@ -117,9 +120,11 @@ class Watch:
         """Note that the robot was sent these inputs, not the watch's own; None if unknown."""
         if self.monitor is None:
             return
-        values = np.array(math.nan if inputs is None else inputs, dtype=float).ravel()
-        known = len(values) == self.monitor.problem.input_size and is_sane(values)
-        self._timeline.record(time + self.policy.delay, Held(values) if known else self._unknown)
+        acts, held = -math.inf, self._unknown  # without a time, they may have acted at any
+        with suppress(Refusal):
+            acts = read_time(time) + self.policy.delay
+            held = Held(read_command(self.monitor.problem, inputs))
+        self._timeline.record(acts, held)
         self._mode.interrupt("the robot was given other inputs")
 
     def judge(self, reading: Reading | ReadingError, now: float) -> Decision:
@@ -154,14 +159,17 @@ class Watch:
     def fail(self, code: str, reason: str, now: float) -> Decision:
         """A refusal, with the fallback's command. It stands until the next good state."""
         verdict = refusal(code, reason)
+        try:
+            now = read_time(now)
+        except Refusal:  # nothing can be played without a clock
+            self.abort("the time is not known")
+            now = self._now if math.isfinite(self._now) else 0.0
         if code != "out_of_order":  # a newer state is known, and stays good
             self._fault = verdict
         return self._cycle(now, verdict)
 
     def _check_clock(self, now: float) -> None:
-        if not math.isfinite(now):
-            raise Refusal("clock_jump", f"the clock reads {now}")
-        back, self._now = self._now - now, now
+        back, self._now = self._now - read_time(now), now
         if back > 0:
             self.abort("the clock jumped back")
             if self.monitor:
@@ -184,7 +192,7 @@ class Watch:
     def _cycle(self, now: float, verdict: Verdict | None = None) -> Decision:
         """Judge the belief at the moment when a command sent now will act, and note the command."""
         verdict = verdict if verdict is not None else self._objection()
-        if self.monitor is None or not math.isfinite(now):
+        if self.monitor is None:
             return Decision(verdict if verdict is not None else refusal("no_sets", _NO_SETS))
         cycle = Cycle(
             now + self.policy.delay,
@@ -271,6 +279,15 @@ class Watch:
         if self.monitor is None:
             return -math.inf
         return self._mode.due(self._cycled, self.monitor.problem.dt) - self.policy.delay
+
+    @property
+    def plan_risk(self) -> float:
+        """The most risk that one plan may have: `risk`, or its share of the risk per hour."""
+        risk, per_hour = 1.0 if self.risk is None else self.risk, self.policy.risk_per_hour
+        if per_hour is None or self.monitor is None:
+            return risk
+        steps = self.monitor.problem.horizon if isinstance(self._mode, Mission) else 1
+        return min(risk, per_hour * steps * self.monitor.problem.dt / HOUR)
 
     @property
     def spent(self) -> float:

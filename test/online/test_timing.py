@@ -1,6 +1,6 @@
 """The promise in closed loop, when states are late, fast, slow or missing."""
 
-from itertools import pairwise
+import itertools
 from types import SimpleNamespace as S
 
 import numpy as np
@@ -226,7 +226,7 @@ def test_random_timing_keeps_to_the_bound(seed):
             )
             bound, plans = bound + 1 - given[0].verdict.probability, plans + 1
         elif mode != "mission":
-            for plan, after in pairwise(given):
+            for plan, after in itertools.pairwise(given):
                 times = np.arange(plan.time, min(after.time, seconds) + 1e-6, 0.1)[:5]
                 exits += any(flight.at(time)[0] > 0.3 for time in times)
             bound, plans = bound + watch.spent, plans + len(given)
@@ -326,3 +326,89 @@ def test_the_model_check_sees_through_a_stated_covariance(estimator, pushed):
         state = rng.multivariate_normal(A @ state + push, noise)
         mean, error = A @ mean, A @ error @ A.T + noise
     assert any(found) == pushed
+
+
+def zigzag():
+    """Full speed to and fro, so that an input which is 5 ms late overshoots by 1 cm."""
+    tube = {"sets": [{"lower": x - 0.009, "upper": x + 0.009} for x in [0, 0.1] * 3]}
+    quiet = Robot([[0]], [[1]], [[1e-5]])
+    mapping = integrator(
+        **quiet.model(), horizon=5, input_set={"lower": -1.2, "upper": 1.2}, tube=tube
+    )
+    return sr.problem_from_mapping(mapping)
+
+
+@pytest.mark.parametrize(("late", "void"), [(0.0002, False), (0.005, True)])
+def test_no_lateness_is_too_small_to_count(late, void):
+    watch = watching(zigzag(), 0.01, mode="mission", state_timeout=9)
+    watch.start()
+    watch.judge(sr.Reading(np.zeros(1)), 0)
+    watch.tick(0.1 + late)
+    assert ("void" in watch.mission_report) == void
+
+
+@pytest.mark.parametrize(("late", "action"), [(0, "backup"), (0.0005, "backup"), (0.03, "blind")])
+def test_a_late_backup_is_paid_for_or_blind(late, action):
+    watch = watching(geofence(feedback=None), 1e-5, mode="filter")
+    watch.want(np.array([-1.0, 0]), 0)
+    watch.judge(sr.Reading(np.array([3.0, 2, 0, 0])), 0)  # spends next to nothing
+    assert watch.judge(sr.Reading(np.array([0.45, 2, -0.7, 0])), 0.1).action == "changed"
+    spent = watch.spent
+    assert watch.judge(sr.Reading(np.full(4, np.nan)), 0.2 + late).action == action
+    assert (spent < watch.spent <= 2e-5) == (late == 0.0005)
+
+
+def test_a_mission_does_not_chase_the_errors_of_later_states():
+    tube = {"safe": {"lower": -1, "upper": 1}, "target": {"lower": -0.02, "upper": 0.02}}
+    sets = solved(integrator(dynamics={"A": 1, "B": 1}, noise={"variance": 1e-6}, tube=tube))
+    watch, rng, state = watching(sets, 0.001, mode="mission"), np.random.default_rng(0), np.zeros(1)
+    watch.start()
+    for step, error in enumerate([0] + [0.04] * 9):
+        reading = sr.Reading(state + error * rng.normal(), covariance=np.array([[error**2]]))
+        state = state + watch.judge(reading, 0.1 * step).command
+    assert abs(state) < 1e-3
+
+
+def test_the_report_sees_an_exit_through_states_between_the_steps():
+    watch = watching(solved(ramp()), 0.01, mode="mission", fallback="finish_plan")
+    watch.start()
+    for step in range(11):
+        watch.judge(
+            sr.Reading(np.array([0.08 * step + 0.5 * (step == 5)]), 0.1 * step - 0.04), 0.1 * step
+        )
+    assert "the tube was left" in watch.mission_report
+
+
+def test_a_state_out_of_order_does_not_stop_a_mission():
+    watch = watching(solved(ramp()), 0.01, mode="mission", fallback="fixed")
+    watch.start()
+    watch.judge(sr.Reading(np.zeros(1), 0), 0)
+    decision = watch.judge(sr.Reading(np.zeros(1), -0.01), 0.02)
+    assert (decision.verdict.code, decision.command, watch.mission_report) == (
+        "out_of_order",
+        None,
+        "running",
+    )
+
+
+@pytest.mark.parametrize("time", [np.nan, np.inf, 1e308, "noon", [1, 2]])
+def test_a_time_that_is_none_certifies_nothing_and_spoils_nothing(time):
+    shield, state = sr.SafetyFilter(GEOFENCE, 0.5, risk_per_hour=0.36), np.array([0.34, 2, 0, 0])
+    assert shield.step(state, [-1, 0], time).verdict.code == "bad_time"
+    assert shield.backup(time) == (None, "none")
+    assert shield.step(state, [-1, 0]).action == "changed" and shield.spent <= 1e-5
+    watch, late = watching(GEOFENCE, 1e-5), sr.Reading(state, -0.1)
+    assert {watch.judge(late, time).verdict.code, watch.tick(time).verdict.code} == {"bad_time"}
+    watch.applied([0, 0], -1)
+    assert watch.judge(sr.Reading(state + 0.005 * np.eye(4)[0], -0.1), 0).verdict.certified
+    watch.applied([0, 0], time)  # so they are unknown
+    assert not watch.judge(sr.Reading(state + 0.005 * np.eye(4)[0], -0.1), 0).verdict.certified
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_recovering_from_late_backups_keeps_to_the_fence(seed):
+    watch, ticks = watching(GEOFENCE, 1e-5, mode="filter", fallback="recover"), itertools.count()
+    punctual = watch.tick
+    watch.tick = lambda now: punctual(now) if next(ticks) % 6 == 0 else None  # every 30 ms
+    flight = fly(OMNI, watch, Link(5, (0.06, 0.09)), [0.8, 2, 0, 0], 8, wanted=[-1, 0], seed=seed)
+    assert clearance(flight.states).min() > 0

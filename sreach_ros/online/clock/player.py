@@ -9,8 +9,6 @@ from sreach_ros.model.plan import Plan
 from sreach_ros.numerics import Array, covariance_fault
 from sreach_ros.online.clock.timeline import INSTANT
 
-PUNCTUAL = 0.1  # an input that is late by at most this share of a step counts as on time
-
 Believe = Callable[[float], Belief]  # what is known of the state at a time; may raise `Refusal`
 
 
@@ -23,7 +21,7 @@ class Player:
     def __init__(self, plan: Plan, start: float, assumed: Belief, sent: int = 0) -> None:
         self.plan, self.start, self.assumed, self.sent = plan, start, assumed, sent
         self.held = plan.inputs[sent].copy()  # the input that went out last
-        self.covered = True  # whether all that went out is what the plan's bound allowed for
+        self.covered = True  # whether the bound allows for all that went out, lateness apart
 
     @property
     def due(self) -> float:
@@ -42,16 +40,16 @@ class Player:
         """Whether the plan has an input for a time."""
         return math.isfinite(time) and 0 <= self.index_at(time) < len(self.plan.inputs)
 
-    def is_late(self, time: float) -> bool:
-        """Whether the next input, if it acted from this time on, would not be on time."""
-        return time - self.due > PUNCTUAL * self.plan.problem.dt + INSTANT
+    def lateness(self, time: float) -> float:
+        """By how many steps the next input is late, if it acts from this time on."""
+        return (time - self.due) / self.plan.problem.dt if time - self.due > INSTANT else 0.0
 
     def play(self, time: float, believe: Believe) -> Array | None:
         """The input for a time at which the plan `lasts`, unless it has gone out already."""
         index = self.index_at(time)
         if index <= self.sent:
             return None
-        state, covered = None, not self.is_late(time)
+        state, covered = None, index == self.sent + 1
         if self.plan.problem.gain is not None:
             try:
                 belief = believe(self.time_of(index))

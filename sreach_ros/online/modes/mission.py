@@ -12,7 +12,7 @@ from sreach_ros.online.promise import Promise
 from sreach_ros.online.question import Question, read_risk
 from sreach_ros.online.verdict import Verdict, refusal
 
-_NEAR = 0.25  # a state this share of a step from a step's time tells where the robot was then
+_PUNCTUAL = 0.1  # of a step: an input that is later than this is not replanned first
 
 
 class Mission(Mode):
@@ -55,18 +55,18 @@ class Mission(Mode):
         return self.player.due if self.player else last + dt
 
     def observe(self, seen: Measurement, timeline: Timeline) -> None:
-        """Note whether a state shows that the robot was outside the tube at a step."""
+        """Note whether a state shows that the robot was outside the tube at its nearest step."""
         if (promise := self.promise) is None:
             return
         problem = timeline.problem
         step = round(elapsed := (seen.time - promise.started) / problem.dt)
-        if not 0 <= step <= problem.horizon or abs(step - elapsed) > _NEAR:
+        if not 0 <= step <= problem.horizon:
             return
         state, within = seen.state, min(max(int(elapsed), 0), problem.horizon - 1)
         if abs(step - elapsed) * problem.dt > INSTANT and not problem.flow(within).fault:
             held = timeline.input_at(promise.started + (step + elapsed) / 2 * problem.dt)
             state = problem.mean_part(within, state, held.middle, step - elapsed)
-        promise.left_tube |= not problem.tube[step].contains(state)
+        promise.note(step, abs(step - elapsed), inside=bool(problem.tube[step].contains(state)))
 
     def decide(self, cycle: Cycle) -> Decision:
         problem = cycle.monitor.problem
@@ -77,13 +77,15 @@ class Mission(Mode):
         if not player.lasts(cycle.time):
             return self._finish(promise, cycle)
         step = player.plan.first_step + player.index_at(cycle.time)
-        begins, late = promise.started + step * problem.dt, player.is_late(cycle.time)
+        begins, late = promise.started + step * problem.dt, player.lateness(cycle.time)
         if player.index_at(cycle.time) <= player.sent:  # between steps, the next one is judged
             return self._judge(promise, cycle, risk, step + 1)._replace(step=step)
-        if not late:
+        if late <= _PUNCTUAL:
             self._replan(promise, cycle, Question(self._belief(cycle, begins), risk, step))
         command = self._play(promise, cycle)
-        return self._judge(promise, cycle, risk, step + late)._replace(command=command, step=step)
+        return self._judge(promise, cycle, risk, step + (late > 0))._replace(
+            command=command, step=step
+        )
 
     def refuse(self, verdict: Verdict, cycle: Cycle) -> Decision:
         if self.promise is None or not self.running:
@@ -92,7 +94,8 @@ class Mission(Mode):
         if not player.lasts(cycle.time):
             return self._finish(promise, cycle)
         step = player.plan.first_step + player.index_at(cycle.time)
-        if fallback != "fixed" and (fallback != "silence" or verdict.code != "no_state"):
+        stops = fallback == "fixed" or (fallback == "silence" and verdict.code == "no_state")
+        if not stops or verdict.code == "out_of_order":
             return Decision(verdict, self._play(promise, cycle), step)
         self.interrupt(f"a fault ({verdict.code}) interrupted the plan")
         player.sent = max(player.sent, player.index_at(cycle.time))
@@ -125,7 +128,7 @@ class Mission(Mode):
     def _play(self, promise: Promise, cycle: Cycle) -> Array | None:
         """The input that is due, if one is, with its lateness and its state's age paid for."""
         player, timeline, problem = promise.player, cycle.timeline, cycle.monitor.problem
-        index, late = player.index_at(cycle.time), player.is_late(cycle.time)
+        index, late = player.index_at(cycle.time), player.lateness(cycle.time)
         if index <= player.sent:
             return None
         step, begins = player.plan.first_step + index, player.time_of(index)

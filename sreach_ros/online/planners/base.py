@@ -45,6 +45,10 @@ class Planner(ABC):
         robot that pushes outwards is held there, against the noise too.
         """
 
+    def risk_of(self, question: Question, found: Candidate, plan: Array) -> float:
+        """Boole's bound for a plan near a candidate's, under the same law."""
+        return found.rows.certify(np.append(question.belief.mean, plan)).risk
+
     def keeps_clear(self, question: Question, plan: Plan) -> bool:
         """Whether a plan's mean path breaks no constraint."""
         path = zip(self.problem.tube[plan.first_step :], plan.mean_path, strict=True)

@@ -51,7 +51,7 @@ class TubePlanner(Planner):
         belief, own = question.belief, self.own_law
         if self.problem.gain is None:
             return [own]
-        early = ahead + (0 if question.committed is None else len(question.committed))
+        early = ahead + question.sent
         if early > 1 or not own.has_bound(belief):  # what is sent early cannot be corrected
             return [self.open_loop]
         # Feedback on states that are both old and uncertain is the weaker, and the more fragile.

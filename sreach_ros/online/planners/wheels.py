@@ -64,6 +64,9 @@ class WheelPlanner(Planner):
     def unsolved(self, question: Question, guess: Array) -> Candidate:
         return self._judged(question, self._plan(question, np.zeros(2)))
 
+    def risk_of(self, question: Question, found: Candidate, plan: Array) -> float:
+        return 1 - self._judged(question, plan).probability
+
     def closest(self, question: Question, wish: Wish, stop: Stop) -> Candidate | None:
         command, risk = self._allowed(question, wish.command), question.risk
 
@@ -136,7 +139,7 @@ class WheelPlanner(Planner):
         )
 
     def _plan(self, question: Question, command: Array, smooth: bool = False) -> Array:
-        first = 0 if question.committed is None else len(question.committed)
+        first = question.sent
         plan = np.zeros((self._steps, 2))
         plan[first : first + max(int(smooth * _SMOOTH_SHARE * self._steps), 1)] = command
         plan[:first] = 0.0 if question.committed is None else question.committed
@@ -178,7 +181,7 @@ class WheelPlanner(Planner):
         return found
 
     def _judged(self, question: Question, plan: Array) -> Candidate:
-        if question.committed is not None and len(question.committed) == self._steps:
+        if question.sent == self._steps:
             raise Refusal("bad_command", "no step is left in which to stop")
         point, trust = np.append(question.belief.mean, plan), self._trust(question)
         # One row stands for the chance that the linearisation does not hold.

@@ -1,0 +1,48 @@
+"""The filter's last certified plan, which goes on while nothing new is certified."""
+
+from typing import NamedTuple
+
+from sreach_ros.numerics import Array
+from sreach_ros.online.budget import Budget
+from sreach_ros.online.candidates import Candidate
+from sreach_ros.online.clock.player import Believe, Player
+from sreach_ros.online.planners.base import Planner
+from sreach_ros.online.question import Question
+
+_MOST_EXTRA = 20  # times a cycle's risk, that lateness may cost one plan
+
+
+class Backup(NamedTuple):
+    """An input of the last plan, and the action: backup, blind, or none once it has run out."""
+
+    command: Array | None
+    action: str
+
+
+class LastPlan:
+    """A player, and what is needed to find the cost of an input that goes out late."""
+
+    def __init__(
+        self, player: Player, planner: Planner, question: Question, found: Candidate
+    ) -> None:
+        self.player, self._planner, self._question, self._found = player, planner, question, found
+        self._played, self._paid = found.inputs, 1 - found.probability
+
+    def go_on(self, time: float, believe: Believe, budget: Budget) -> Backup:
+        """The input for a time. It is `blind` once no bound covers what the robot was given."""
+        player = self.player
+        if not player.lasts(time):
+            return Backup(None, "none")
+        late = player.lateness(time)
+        if player.play(time, believe) is not None and late and player.covered:
+            player.covered = self._pay_for(late, budget)
+        return Backup(player.held.copy(), "backup" if player.covered else "blind")
+
+    def _pay_for(self, late: float, budget: Budget) -> bool:
+        """The old input has acted for longer. That is shared between the steps on either side."""
+        index, planned = self.player.sent, self._found.inputs
+        self._played = self._played.copy()
+        self._played[index - 1 : index + 1] += late / 2 * (planned[index - 1] - planned[index])
+        risk = self._planner.risk_of(self._question, self._found, self._played)
+        extra, self._paid = max(risk - self._paid, 0.0), max(risk, self._paid)
+        return risk <= _MOST_EXTRA * self._question.risk and budget.cover(extra)
