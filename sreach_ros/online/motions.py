@@ -9,10 +9,11 @@ from sreach_ros.numerics import Array
 
 _PLACEHOLDER = 1e3  # a variance from here on says "not measured", as Gazebo's 1e12 does
 _ATTITUDE, _LINEAR, _ANGULAR = slice(3, 6), slice(6, 9), slice(9, 12)
+_SPEED, _TURN = 12, 13
 
 
 class PickedStates(NamedTuple):
-    """Some of x, y, z, roll, pitch, yaw, vx, vy, vz, wx, wy, wz."""
+    """Some of x, y, z, roll, pitch, yaw, vx, vy, vz, wx, wy, wz, and the body's own v and w."""
 
     values: Array
     heading: float
@@ -23,7 +24,7 @@ def pick_states(
     picked: list[int], pose: Any, pose_covariance: Any, twist: Any, in_child_frame: bool
 ) -> PickedStates:
     """`twist` is a TwistWithCovariance. It and `pose_covariance` may be None."""
-    turn, values, jacobian = _rotation(pose.orientation), np.zeros(12), np.eye(12)
+    turn, values, jacobian = _rotation(pose.orientation), np.zeros(14), np.eye(14, 12)
     (xx, _, _), (yx, _, _), (zx, zy, zz) = turn.tolist()
     heading = math.atan2(yx, xx)
     values[:6] = (
@@ -33,16 +34,24 @@ def pick_states(
         heading,
     )
     if twist is not None:
-        values[6:] = *_xyz(twist.twist.linear), *_xyz(twist.twist.angular)
+        values[6:12] = *_xyz(twist.twist.linear), *_xyz(twist.twist.angular)
+        for row, part, axis in ((_SPEED, _LINEAR, 0), (_TURN, _ANGULAR, 2)):
+            if in_child_frame:
+                values[row], jacobian[row, part.start + axis] = values[part][axis], 1.0
+            elif row in picked:
+                values[row], jacobian[row, part] = turn[:, axis].dot(values[part]), turn[:, axis]
+                jacobian[row, _ATTITUDE] = _cross(*turn[:, axis].tolist()).dot(values[part])
         for part in (_LINEAR, _ANGULAR) if in_child_frame else ():
             values[part] = turn.dot(values[part])
             jacobian[part, part] = turn
             jacobian[part, _ATTITUDE] = _cross(*values[part].tolist()).T
-    errors = []
+    errors, own = [], [row for row in picked if row >= _SPEED]
     for first, stated in ((0, pose_covariance), (6, None if twist is None else twist.covariance)):
         if stated is not None and np.count_nonzero(stated := np.reshape(stated, (6, 6))):
             counted = [
-                0 <= variance < _PLACEHOLDER or _is_state(axis, picked, heading * in_child_frame)
+                0 <= variance < _PLACEHOLDER
+                or _is_state(axis, picked, heading * in_child_frame)
+                or (axis >= 6 and any(abs(jacobian[row, axis]) > 0.5 for row in own))
                 for axis, variance in enumerate(stated.diagonal().tolist(), start=first)
             ]
             errors.append(_carried(jacobian[picked, first : first + 6], stated, np.array(counted)))

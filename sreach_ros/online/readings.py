@@ -19,6 +19,7 @@ STATE_TYPES = {
 }
 POSE_FIELDS = ("x", "y", "z", "roll", "pitch", "yaw")
 TWIST_FIELDS = ("vx", "vy", "vz", "wx", "wy", "wz")
+BODY_FIELDS = ("v", "w")  # the speed along the robot's own x, and its turn rate about its own z
 
 
 class Reading(NamedTuple):
@@ -61,7 +62,9 @@ class StateMap:
         stamp = header.stamp.sec + 1e-9 * header.stamp.nanosec
         if self.kind == "joint_state":
             return Reading(np.array([_joint(message, field) for field in fields]), stamp)
-        known = POSE_FIELDS + (TWIST_FIELDS if self.kind == "odometry" else ())
+        known: tuple[str, ...] = POSE_FIELDS
+        if self.kind == "odometry":  # in a model without a heading, a state v may mean anything
+            known += TWIST_FIELDS + (BODY_FIELDS if self.fields or "yaw" in names else ())
         for field in fields:
             if field not in known:
                 reason = f"state_fields: {field!r} is none of {', '.join(known)}"
