@@ -2,11 +2,12 @@
 
 import sys
 
-from benchmarks import growth, offline, online, processes
+from benchmarks import filtering, growth, highs, offline, online, processes
 
 BENCHMARKS = (
     *(offline.precompute_speed, offline.grid_speed, online.query_speed),
     *(online.interpolation_speed, online.probability_speed, online.direct_speed),
+    *(highs.highs_speed, filtering.filter_steps, filtering.covariance_speed),
     *(online.filter_speed, offline.exact_sets, offline.memory, growth.growth),
     *(processes.start_up, processes.round_trip, offline.parallel_speed, processes.soak),
 )

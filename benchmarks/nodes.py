@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
@@ -28,15 +30,26 @@ STATE = Float64MultiArray(data=[0.3, -0.1])
 class Probe:
     """Sends states to one node, and counts its commands."""
 
-    def __init__(self, namespace: str, process: "subprocess.Popen[bytes]") -> None:
+    def __init__(self, namespace: str, process: "subprocess.Popen[bytes]", stamped: bool) -> None:
         self.node, self.process = rclpy.create_node("probe", namespace=namespace), process
         self.executor, self.commands = SingleThreadedExecutor(), 0
         self.executor.add_node(self.node)
-        self.states = self.node.create_publisher(Float64MultiArray, "state", 1)
+        self._state = (
+            JointState(name=["position", "velocity"], position=STATE.data) if stamped else STATE
+        )
+        self.states = self.node.create_publisher(type(self._state), "state", 1)
         self.node.create_subscription(Float64MultiArray, "command", self._count, 10)
         while not self.commands and process.poll() is None:
-            self.states.publish(STATE)
+            self.states.publish(self._message())
             self.spin(0.2)
+
+    def _message(self) -> Any:
+        """The state; if it has a stamp, that is 20 ms old."""
+        if self._state is not STATE:
+            self._state.header.stamp = (
+                self.node.get_clock().now() - Duration(seconds=0.02)
+            ).to_msg()
+        return self._state
 
     def _count(self, message: Any) -> None:
         self.commands += 1
@@ -50,8 +63,8 @@ class Probe:
     def round_trip(self) -> float:
         """The seconds until a state's command arrives, from an idle node."""
         self.spin(0.003)
-        before, start = self.commands, time.perf_counter()
-        self.states.publish(STATE)
+        state, before, start = self._message(), self.commands, time.perf_counter()
+        self.states.publish(state)
         self.spin(1.0, lambda: self.commands > before)
         return time.perf_counter() - start
 
@@ -62,7 +75,7 @@ class Probe:
 
 
 @contextmanager
-def probes(*names: str) -> Iterator[list[Probe]]:
+def probes(*names: str, stamped: bool = False) -> Iterator[list[Probe]]:
     """A probe on a fresh "monitor" or "echo" process for each name."""
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     started = {}
@@ -74,9 +87,10 @@ def probes(*names: str) -> Iterator[list[Probe]]:
                 module = ["sreach_ros.nodes", name] if name == "monitor" else [__name__]
                 namespace = f"/bench_{name}_{os.getpid()}"
                 options = ["-r", f"__ns:={namespace}", "-p", f"sets_file:={folder}/sets.json"]
+                options += ["-p", f"state_type:={'joint_state' if stamped else 'array'}"]
                 command = [sys.executable, "-m", *module, "--ros-args", *options]
                 started[namespace] = subprocess.Popen(command, stderr=subprocess.DEVNULL)
-            yield [Probe(*item) for item in started.items()]
+            yield [Probe(*item, stamped) for item in started.items()]
         finally:
             for process in started.values():
                 process.terminate()
@@ -84,9 +98,9 @@ def probes(*names: str) -> Iterator[list[Probe]]:
             rclpy.shutdown()
 
 
-def round_trips() -> tuple[list[float], list[float]]:
+def round_trips(stamped: bool) -> tuple[list[float], list[float]]:
     """The monitor's and the echo's round trips, taken in turn."""
-    with probes("monitor", "echo") as (monitor, echo):
+    with probes("monitor", "echo", stamped=stamped) as (monitor, echo):
         pairs = [(monitor.round_trip(), echo.round_trip()) for _ in range(1500)]
     return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
 
@@ -163,7 +177,8 @@ def echo() -> None:
         for publisher, message in answers:
             publisher.publish(message)
 
-    node.create_subscription(Float64MultiArray, "state", answer, NEWEST)
+    stamped = node.declare_parameter("state_type", "array").value == "joint_state"
+    node.create_subscription(JointState if stamped else Float64MultiArray, "state", answer, NEWEST)
     rclpy.spin(node)
 
 

@@ -37,13 +37,11 @@ def round_trip() -> Iterator[Line]:
     """State to command through the monitor node, against a node that only echoes."""
     from benchmarks.nodes import round_trips
 
-    ours, echo = round_trips()
-    median, p99 = np.percentile([ours, echo], [50, 99], axis=1) * 1e3
-    slower = median[0] / median[1]
-    measured = (
-        f"{slower:.2f}x ({median[0]:.2f} ms, echo {median[1]:.2f}; p99 {p99[0]:.2f}, {p99[1]:.2f})"
-    )
-    yield "round trip", measured, "within 2x", slower <= 2
+    for stamped in (False, True):
+        median, p99 = np.percentile(round_trips(stamped), [50, 99], axis=1) * 1e3
+        slower, tails = median[0] / median[1], f"p99 {p99[0]:.2f}, {p99[1]:.2f}"
+        measured = f"{slower:.2f}x ({median[0]:.2f} ms, echo {median[1]:.2f}; {tails})"
+        yield "round trip" + ", states 20 ms old" * stamped, measured, "within 2x", slower <= 2
 
 
 def soak() -> Iterator[Line]:

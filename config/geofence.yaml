@@ -14,14 +14,14 @@ tube:
   safe:
     polygon:
       states: [x, y]
-      points: [[0, 0], [5, 0], [6, 2.5], [3, 4.5], [0, 3]]
+      points: &fence [[0, 0], [5, 0], [6, 2.5], [3, 4.5], [0, 3]]
       radius: 0.3              # of the robot
     lower: [-.inf, -.inf, -1.5, -1.5]
     upper: [.inf, .inf, 1.5, 1.5]
   target:                      # plans end at rest, so that a command to stop follows on from them
     polygon:
       states: [x, y]
-      points: [[0, 0], [5, 0], [6, 2.5], [3, 4.5], [0, 3]]
+      points: *fence
       radius: 0.38             # also leaves room to roll out from the speeds below
     lower: [-.inf, -.inf, -0.2, -0.2]   # zero, give or take the noise
     upper: [.inf, .inf, 0.2, 0.2]

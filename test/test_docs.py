@@ -10,33 +10,30 @@ import sreach_ros as sr
 from sreach_ros.cli.main import COMMANDS, main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+WITHOUT_EXAMPLES = ("CONTRIBUTING", "architecture", "benchmarks", "guarantee", "nodes", "wiring")
+SLOW = ("paper",)  # test/viz runs its command
 
 
 @pytest.mark.parametrize(
     "page",
-    [
-        "README",
-        "docs/tutorial",
-        "docs/api",
-        "docs/problem-file",
-        "docs/commands",
-        "docs/sreachtools",
-    ],
+    [page for page in PAGES if page.stem not in WITHOUT_EXAMPLES + SLOW],
+    ids=lambda page: page.name,
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names, ran = {}, 0
-    for language, block in re.findall(
-        r"```(\w+)\n(.*?)```", (ROOT / f"{page}.md").read_text(), re.S
-    ):
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.S):
         if language == "python":
             exec(block, names)
         elif language == "yaml":
             Path("block.yaml").write_text(block)
-            assert not sr.precompute(sr.load_problem("block.yaml")).polytopes[0].is_empty
+            problem = sr.load_problem("block.yaml")
+            assert not problem.needs_sets or not sr.precompute(problem).polytopes[0].is_empty
         elif block.startswith("sreach "):
-            for line in block.splitlines():
+            for line in block.replace("\\\n", " ").splitlines():
                 assert main(shlex.split(line)[1:]) == 0, line
         else:
             continue

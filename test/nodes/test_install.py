@@ -36,7 +36,7 @@ def test_the_filter_needs_no_pip_package(graph, without_pip):
     problem = sr.example_path("geofence")
     graph.start("precompute", problem=problem)
     monitor = graph.start("monitor", *shipped, risk=1e-5, deadline=5)
-    graph.start("simulator", *shipped, problem=problem, initial_state=[1, 2, 0, 0])
+    graph.start("simulator", *shipped, problem=problem, initial_state=[2, 2, 0, 0])
     graph.wait(
         lambda: {"passed", "changed"} <= {action.data for action in actions},
         lambda: wanted.publish(command),
