@@ -177,7 +177,7 @@ def echo() -> None:
         for publisher, message in answers:
             publisher.publish(message)
 
-    stamped = node.declare_parameter("state_type", "array").value == "joint_state"
+    stamped: bool = node.declare_parameter("state_type", "array").value == "joint_state"
     node.create_subscription(JointState if stamped else Float64MultiArray, "state", answer, NEWEST)
     rclpy.spin(node)
 

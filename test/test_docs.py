@@ -32,8 +32,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             Path("block.yaml").write_text(block)
             problem = sr.load_problem("block.yaml")
             assert not problem.needs_sets or not sr.precompute(problem).polytopes[0].is_empty
-        elif block.startswith("sreach "):
-            for line in block.replace("\\\n", " ").splitlines():
+        elif language == "sh" and block.startswith("sreach "):
+            for line in block.splitlines():
                 assert main(shlex.split(line)[1:]) == 0, line
         else:
             continue

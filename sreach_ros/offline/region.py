@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sreach_ros.bounds.deviation import TUBE
+from sreach_ros.bounds.constraints import TUBE
 from sreach_ros.numerics import Array
 from sreach_ros.solver import interior_point, linear_program
 from sreach_ros.solver.margin import central_point, safest_point

@@ -48,6 +48,10 @@ class Policy:
             if (found := getattr(self, name)) not in options:
                 raise SreachError(f"{name}: expected one of {', '.join(options)}, found {found!r}")
 
+    def timeout(self, dt: float) -> float:
+        """`state_timeout`, or its default."""
+        return self.state_timeout or TIMEOUT_STEPS * dt
+
     def resting_input(self, problem: Problem) -> Array | None:
         """`fallback_input`, by default zero; None if it is not in the input set."""
         values = np.array(self.fallback_input or [0.0] * problem.input_size)

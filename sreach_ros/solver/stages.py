@@ -8,7 +8,7 @@ few other unknowns, and the risk constraint, border it.
 import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
-from sreach_ros.bounds.deviation import TUBE
+from sreach_ros.bounds.constraints import TUBE
 from sreach_ros.bounds.rows import Rows
 from sreach_ros.numerics import Array
 from sreach_ros.solver.newton import RIDGE

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from sreach_ros.bounds.deviation import TUBE
+from sreach_ros.bounds.constraints import TUBE
 from sreach_ros.bounds.rows import build_rows
 from sreach_ros.model.plan import Plan
 from sreach_ros.model.problem import Problem

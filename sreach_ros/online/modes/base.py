@@ -7,13 +7,13 @@ from typing import NamedTuple
 from sreach_ros.bounds.belief import Belief
 from sreach_ros.numerics import Array
 from sreach_ros.online.budget import Budget
-from sreach_ros.online.clock.pace import Pace
 from sreach_ros.online.clock.player import Player
-from sreach_ros.online.clock.timeline import Timeline
+from sreach_ros.online.clock.timeline import Measurement, Timeline
 from sreach_ros.online.lookout import Lookout
 from sreach_ros.online.monitor import Monitor
 from sreach_ros.online.policy import Decision, Policy
 from sreach_ros.online.question import Question, read_risk
+from sreach_ros.online.situation import Situation
 from sreach_ros.online.verdict import Verdict
 
 
@@ -23,16 +23,17 @@ class Cycle(NamedTuple):
     time: float  # when a command that is sent now will act
     risk: float | None  # as the user gave it
     monitor: Monitor
-    timeline: Timeline
-    pace: Pace
+    situation: Situation
     lookout: Lookout
+
+    @property
+    def timeline(self) -> Timeline:
+        """The situation's."""
+        return self.situation.timeline
 
     def belief(self) -> Belief:
         """What is known of the state at `time`. Raises `Refusal`."""
-        belief = self.timeline.belief(self.time)
-        if self.monitor.problem.gain is None:
-            return belief
-        return belief._replace(lag=self.pace.lag(belief.age))
+        return self.situation.belief(self.time)
 
 
 class Mode(ABC):
@@ -57,6 +58,9 @@ class Mode(ABC):
     @abstractmethod
     def player(self) -> Player | None:
         """The plan that goes on if nothing new is certified."""
+
+    def observe(self, seen: Measurement, timeline: Timeline) -> None:  # noqa: B027
+        """Hear of a state, before its cycle."""
 
     def interrupt(self, why: str) -> None:
         """Note that the robot has been taken off the last plan."""

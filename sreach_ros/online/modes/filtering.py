@@ -9,7 +9,7 @@ from sreach_ros.numerics import Array
 from sreach_ros.online.clock.player import Player
 from sreach_ros.online.modes.base import Cycle, Mode
 from sreach_ros.online.policy import TIMEOUT_STEPS, Decision
-from sreach_ros.online.question import read_command
+from sreach_ros.online.question import read_command, read_time
 from sreach_ros.online.safety_filter import SafetyFilter
 from sreach_ros.online.verdict import Verdict
 
@@ -59,11 +59,10 @@ class Filtering(Mode):
 
     def _fresh_command(self, cycle: Cycle) -> Array | None:
         problem = cycle.monitor.problem
-        age = cycle.time - self.policy.delay - self._wanted_at
-        if not abs(age) <= (self.policy.command_timeout or TIMEOUT_STEPS * problem.dt):
-            return None
         try:
-            return read_command(problem, self._wanted)
+            age = cycle.time - self.policy.delay - read_time(self._wanted_at)
+            fresh = abs(age) <= (self.policy.command_timeout or TIMEOUT_STEPS * problem.dt)
+            return read_command(problem, self._wanted) if fresh else None
         except Refusal:
             return None
 
