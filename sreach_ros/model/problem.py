@@ -97,8 +97,12 @@ class Problem:
             return self.unicycle.move(np.asarray(states), inputs, self.dt) + drift
         return states @ self.A[step].T + inputs @ self.B[step].T + drift
 
+    def fault_between_steps(self, step: int = 0) -> str:
+        """Why the model says nothing about a part of a step, or an empty string."""
+        return "" if self.unicycle else self.flow(step).fault
+
     def mean_part(self, step: int, state: Array, inputs: Array, share: float) -> Array:
-        """The expected state after a share of a step, unless its `flow` has a fault."""
+        """The expected state after a share of a step, unless there is a `fault_between_steps`."""
         if self.unicycle:
             drift = share * self.flow(step).step.drift
             return self.unicycle.move(state, inputs, share * self.dt) + drift

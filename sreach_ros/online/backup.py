@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sreach_ros.numerics import Array
 from sreach_ros.online.budget import Budget
 from sreach_ros.online.candidates import Candidate
 from sreach_ros.online.clock.player import Believe, Player
+from sreach_ros.online.clock.timeline import INSTANT
 from sreach_ros.online.planners.base import Planner
 from sreach_ros.online.question import Question
 
@@ -28,12 +31,16 @@ class LastPlan:
         self.player, self._planner, self._question, self._found = player, planner, question, found
         self._played, self._paid = found.inputs, 1 - found.probability
 
-    def go_on(self, time: float, believe: Believe, budget: Budget) -> Backup:
-        """The input for a time. It is `blind` once no bound covers what the robot was given."""
-        player = self.player
+    def go_on(self, time: float, believe: Believe, budget: Budget, early: float) -> Backup:
+        """The input for a time, or the next if that is due within `early` steps.
+
+        It is `blind` once no bound covers what the robot was given.
+        """
+        player, late = self.player, self.player.lateness(time)
+        if INSTANT < player.due - time <= early * self._planner.problem.dt:
+            time, late = player.due, (time - player.due) / self._planner.problem.dt
         if not player.lasts(time):
             return Backup(None, "none")
-        late = player.lateness(time)
         if player.play(time, believe) is not None and late and player.covered:
             player.covered = self._pay_for(late, budget)
         return Backup(player.held.copy(), "backup" if player.covered else "blind")
@@ -43,6 +50,10 @@ class LastPlan:
         index, planned = self.player.sent, self._found.inputs
         self._played = self._played.copy()
         self._played[index - 1 : index + 1] += late / 2 * (planned[index - 1] - planned[index])
-        risk = self._planner.risk_of(self._question, self._found, self._played)
+        rows = self._planner.rows_for(self._question, self._found, self._played)
+        # These inputs were never sent as such, so the input set does not apply to them.
+        slack = rows.safe_slack(np.append(self._question.belief.mean, self._played))
+        holds = rows.hard_rows_hold(np.where(rows.constraints.on_state, slack, 0.0))
+        risk = float(rows.tails.upper(slack[: rows.noisy]).sum()) if holds else 1.0
         extra, self._paid = max(risk - self._paid, 0.0), max(risk, self._paid)
         return risk <= _MOST_EXTRA * self._question.risk and budget.cover(extra)

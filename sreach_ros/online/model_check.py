@@ -117,10 +117,12 @@ class ModelCheck:
         problem, timeline = self._problem, self._timeline
         if last is None or seen.time - last.time > _LONGEST * problem.dt:
             raise Refusal("no_state", _NO_PAIR)
-        flow, steps = problem.flow(0), (seen.time - last.time) / problem.dt
-        if flow.fault and steps < 2 - _SHORTEST and timeline.origin is None:  # nearly a whole step
+        steps = (seen.time - last.time) / problem.dt
+        if (
+            problem.fault_between_steps() and steps < 2 - _SHORTEST and timeline.origin is None
+        ):  # nearly a whole step
             held = timeline.input_at((last.time + seen.time) / 2)
-            A, B, drift, noise = flow.step
+            A, B, drift, noise = problem.flow(0).step
             motion = Motion(A, B @ held.middle + drift, noise, held.doubt, overcharged=False)
         else:
             motion = timeline.motion(last.time, seen.time, last.state)

@@ -158,9 +158,10 @@ class Monitor:
 
     def warm_up(self) -> None:
         """Work out now what the first late state would otherwise have to wait for."""
-        for step in range(self.problem.horizon if len(self._planners) > 1 else 1):
-            if not (flow := self.problem.flow(step)).fault:
-                flow.part(1.0)
+        if not self.problem.unicycle:
+            for step in range(self.problem.horizon if len(self._planners) > 1 else 1):
+                if not (flow := self.problem.flow(step)).fault:
+                    flow.part(1.0)
         if isinstance(planner := self.planner(0), TubePlanner):
             planner.law(feedback=False)
 

@@ -63,7 +63,7 @@ class Policy:
         steps = self.delay / problem.dt
         if not 0 <= steps <= limits.DELAY_STEPS:
             return f"delay: expected 0 to {limits.DELAY_STEPS * problem.dt:g} s"
-        if abs(steps - round(steps)) > 1e-6 and (fault := problem.flow(0).fault):
+        if abs(steps - round(steps)) > 1e-6 and (fault := problem.fault_between_steps()):
             return f"delay: expected a whole number of steps of {problem.dt:g} s, since {fault}"
         if problem.evidence and self.delay < (fitted := problem.evidence.delay) - 1e-9:
             return (

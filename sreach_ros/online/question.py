@@ -94,22 +94,14 @@ def read_command(problem: Problem, command: Any) -> Array:
 
 def read_risk(risk: Any) -> float:
     """A number strictly between 0 and 1."""
-    try:
-        number = float(risk)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not 0 < number < 1:
+    if not 0 < (number := _number(risk)) < 1:
         raise Refusal("bad_risk", f"the risk must lie between 0 and 1, found {risk!r}")
     return number
 
 
 def read_time(time: Any) -> float:
     """Seconds on the robot's clock."""
-    try:
-        number = float(time)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not abs(number) < _LATEST:
+    if not abs(number := _number(time)) < _LATEST:
         raise Refusal("bad_time", f"expected a time in seconds, found {time!r}")
     return number
 
@@ -140,6 +132,13 @@ def _read_committed(problem: Problem, committed: Any, step: int) -> Array | None
         reason = "the inputs under way are unknown, too many or outside the input set"
         raise Refusal("bad_state", reason)
     return values.reshape(-1, m)
+
+
+def _number(given: Any) -> float:
+    try:
+        return float(given)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
 
 
 def _numbers(given: Any, code: str, what: str) -> Array:

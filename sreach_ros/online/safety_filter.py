@@ -27,7 +27,7 @@ from sreach_ros.online.verdict import Verdict, refusal
 from sreach_ros.sets.reach_sets import ReachSets
 from sreach_ros.stop import Stop
 
-_JITTER = 0.25  # for `step`, a time this share of a step from a step's own counts as that step's
+_JITTER = 0.25  # `step` takes a call that comes this share of a step early as the next step's
 _COMPARE_EVERY = 8  # changed commands, after which both laws are tried again
 
 
@@ -108,7 +108,7 @@ class SafetyFilter:
             step = 0 if problem.is_steady else elapsed
             question = ask(problem, state, risk, step, covariance, committed, points)
             wanted = read_command(problem, command)
-            return self.cycle(question, wanted, self._on_step(now), self._believer(question))
+            return self.cycle(question, wanted, now, self._believer(question), early=_JITTER)
         except Refusal as fault:
             ahead = _count(committed) // problem.input_size
             backup = self.backup(now + ahead * problem.dt, None if ahead else state, covariance)
@@ -128,21 +128,26 @@ class SafetyFilter:
                 return Belief(mean, age=math.inf)
 
         try:
-            return self.go_on(self._on_step(read_time(time)), believe)
+            return self.go_on(read_time(time), believe, early=_JITTER)
         except Refusal:
             return Backup(None, "none")
 
-    def cycle(self, question: Question, command: Array, time: float, believe: Believe) -> Filtered:
+    def cycle(
+        self, question: Question, command: Array, time: float, believe: Believe, early: float = 0.0
+    ) -> Filtered:
         """`step`, for checked arguments. The plan would begin at `time`."""
         monitor, stop = self.monitor, Stop(self.monitor.deadline)
         planner, wish = monitor.planner(question.step), self._wish(question, command, time)
         if (found := planner.closest(question, wish, stop)) is None:
-            return self._refused(question, command, time, believe, stop)
+            backup = self.go_on(time + question.sent * self._problem.dt, believe, early)
+            return self._refused(question, command, time, backup, stop)
         return self._adopted(question, Search(found), command, time)
 
-    def go_on(self, time: float, believe: Believe) -> Backup:
-        """`backup`, with any source of beliefs."""
-        return self._last.go_on(time, believe, self.budget) if self._last else Backup(None, "none")
+    def go_on(self, time: float, believe: Believe, early: float = 0.0) -> Backup:
+        """`backup`, with any source of beliefs. An input may go out up to `early` steps early."""
+        if self._last is None:
+            return Backup(None, "none")
+        return self._last.go_on(time, believe, self.budget, early)
 
     def _adopted(self, question: Question, search: Search, command: Array, time: float) -> Filtered:
         """Begin to follow a certified plan."""
@@ -159,12 +164,11 @@ class SafetyFilter:
         return Filtered(player.held.copy(), "passed" if passed else "changed", verdict)
 
     def _refused(
-        self, question: Question, command: Array, time: float, believe: Believe, stop: Stop
+        self, question: Question, command: Array, time: float, backup: Backup, stop: Stop
     ) -> Filtered:
         """No plan near the command is certified: the last plan, any other, or a recovery."""
         monitor, planner = self.monitor, self.monitor.planner(question.step)
         guess, is_on_plan = self._guess(question, time), self._is_on_plan(question, time)
-        backup = self.go_on(time + question.sent * self._problem.dt, believe)
         is_playing = is_on_plan and backup.action == "backup"
         # A plan that only stands still is no reason to keep a robot from freeing itself.
         is_enough = is_playing and (not self.recover or bool(np.any(backup.command)))
@@ -209,13 +213,6 @@ class SafetyFilter:
             return True
         rest = self.player.rest_from(time, question.belief.mean)
         return self.monitor.planner(question.step).keeps_clear(question, rest)
-
-    def _on_step(self, time: float) -> float:
-        """A caller's time, moved onto the last plan's step if it is near one."""
-        if self.player is None:
-            return time
-        nearest = self.player.time_of(round((time - self.player.start) / self._problem.dt))
-        return nearest if abs(nearest - time) <= _JITTER * self._problem.dt else time
 
     @staticmethod
     def _believer(question: Question) -> Believe:

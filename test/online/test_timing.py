@@ -412,3 +412,18 @@ def test_recovering_from_late_backups_keeps_to_the_fence(seed):
     watch.tick = lambda now: punctual(now) if next(ticks) % 6 == 0 else None  # every 30 ms
     flight = fly(OMNI, watch, Link(5, (0.06, 0.09)), [0.8, 2, 0, 0], 8, wanted=[-1, 0], seed=seed)
     assert clearance(flight.states).min() > 0
+
+
+@pytest.mark.parametrize(("off", "action"), [(0, "backup"), (0.024, "blind"), (-0.024, "blind")])
+def test_the_filter_alone_pays_for_a_backup_that_is_early_or_late(off, action):
+    shield = sr.SafetyFilter(zigzag(), 0.01)
+    first = shield.step([0], [1.0], time=0)
+    assert shield.step([np.nan], [0], time=0.1 + off)[:2] == (first.verdict.inputs[1], action)
+
+
+def test_a_late_backup_after_a_saturated_input_is_still_covered():
+    watch = watching(geofence(feedback=None), 1e-5, mode="filter")
+    for now in (0, 0.1):
+        watch.want(np.array([1.0, 1.0]), now)
+        watch.judge(sr.Reading(np.array([2.0, 1.5, 0, 0])), now)
+    assert watch.judge(sr.Reading(np.full(4, np.nan)), 0.2001).action == "backup"

@@ -64,7 +64,7 @@ class Player:
         """The rest of the law, from a state at a time, as a plan that begins with that step."""
         plan, problem, index = self.plan, self.plan.problem, self.index_at(time)
         share, expected = (time - self.time_of(index)) / problem.dt, plan.mean_path[index]
-        if share > 1e-4 and not problem.flow(step := plan.first_step + index).fault:
+        if share > 1e-4 and not problem.fault_between_steps(step := plan.first_step + index):
             expected = problem.mean_part(step, expected, plan.inputs[index], share)
         start = plan.mean_path[index] + state - expected
         return Plan(problem, start, plan.rest(index, start))

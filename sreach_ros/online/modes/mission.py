@@ -63,7 +63,7 @@ class Mission(Mode):
         if not 0 <= step <= problem.horizon:
             return
         state, within = seen.state, min(max(int(elapsed), 0), problem.horizon - 1)
-        if abs(step - elapsed) * problem.dt > INSTANT and not problem.flow(within).fault:
+        if abs(step - elapsed) * problem.dt > INSTANT and not problem.fault_between_steps(within):
             held = timeline.input_at(promise.started + (step + elapsed) / 2 * problem.dt)
             state = problem.mean_part(within, state, held.middle, step - elapsed)
         promise.note(step, abs(step - elapsed), inside=bool(problem.tube[step].contains(state)))

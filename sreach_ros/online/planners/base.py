@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from sreach_ros.bounds.belief import Belief
+from sreach_ros.bounds.rows import Rows
 from sreach_ros.model.plan import Plan
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
@@ -45,9 +46,9 @@ class Planner(ABC):
         robot that pushes outwards is held there, against the noise too.
         """
 
-    def risk_of(self, question: Question, found: Candidate, plan: Array) -> float:
-        """Boole's bound for a plan near a candidate's, under the same law."""
-        return found.rows.certify(np.append(question.belief.mean, plan)).risk
+    def rows_for(self, question: Question, found: Candidate, plan: Array) -> Rows:
+        """The rows for a plan near a candidate's, under the same law."""
+        return found.rows
 
     def keeps_clear(self, question: Question, plan: Plan) -> bool:
         """Whether a plan's mean path breaks no constraint."""
