@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-from sreach_ros import Problem, ReachSets, limits, load_problem, load_sets
+from sreach_ros import Problem, ProblemError, ReachSets, SetsError, limits, load_problem, load_sets
 from sreach_ros.model.settings import read_probability
 from sreach_ros.numerics import Array
 from sreach_ros.sets.file_format import FORMAT
@@ -24,6 +24,43 @@ def load_either(path: str) -> tuple[Problem, ReachSets | None]:
         return load_problem(path), None
     sets = load_sets(path)
     return sets.problem, sets
+
+
+def load_judge(path: str) -> ReachSets | Problem:
+    """A sets file, or a problem file that needs no sets."""
+    try:
+        return load_sets(path)
+    except SetsError as fault:
+        try:
+            problem = load_problem(path)
+        except ProblemError:
+            raise fault from None
+    if problem.needs_sets:
+        raise _no_sets(path)
+    return problem
+
+
+def load_stored(path: str) -> ReachSets:
+    """A sets file. A problem file in its place is named as one."""
+    if isinstance(found := load_judge(path), Problem):
+        refuse_setless(found)
+        raise _no_sets(path)
+    return found
+
+
+def refuse_setless(problem: Problem) -> None:
+    """Raise for a problem that has no sets to compute."""
+    problem.require_linear()
+    if problem.free_space and not any(len(part.b) for part in problem.tube):
+        raise problem.origin.error(
+            ("free_space",),
+            "stored sets know only the tube, and there is none; give the problem itself to "
+            "SafetyFilter, or to the monitor as its parameter `problem`",
+        )
+
+
+def _no_sets(path: str) -> SetsError:
+    return SetsError(f"{path}: is a problem file, not a sets file; run `sreach precompute` on it")
 
 
 def add_state_arguments(parser: argparse.ArgumentParser) -> None:

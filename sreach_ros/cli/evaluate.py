@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     problem, _ = common.load_either(options.file)
+    problem.require_convex("evaluate")
     state = common.option(options, "state").vector(problem.state_size)
     step = common.option(options, "step").integer(0, problem.horizon - 1)
     samples, confidence, seed = common.sampling(options)

@@ -1,4 +1,4 @@
-"""Estimate the noise, and on request A and B, from a log, and write a calibrated problem file."""
+"""Estimate the noise, and on request the dynamics, from a log; write a calibrated problem."""
 
 import argparse
 import sys
@@ -31,7 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_log_arguments(parser)
     parser.add_argument("-o", "--output", required=True, help="the problem file to write")
     parser.add_argument("--problem", help="a problem file that gives all but what is estimated")
-    parser.add_argument("--dynamics", action="store_true", help="estimate A and B as well")
+    parser.add_argument(
+        "--dynamics", action="store_true", help="estimate A and B, or a unicycle's lags, as well"
+    )
     parser.add_argument("--states", nargs="+", default=(), help="names, without --problem")
     parser.add_argument("--inputs", nargs="+", default=(), help="names, without --problem")
     parser.add_argument("--dt", help="without --problem (default: the log's usual spacing)")
@@ -51,17 +53,19 @@ def run(options: argparse.Namespace) -> int:
     if bool(options.problem) == bool(options.states or options.inputs or options.dt):
         raise SreachError("expected either --problem, or --states with --inputs and --dt")
     method = _method(options)
+    has_wheels = False
     if options.problem:
         root = load_document(options.problem)
         stated = template.stated_model(root, method.dynamics)
         states, inputs, dt = stated.state_names, stated.input_names, stated.dt
+        has_wheels = stated.unicycle is not None
     else:
         states = tuple(entry.text() for entry in option(options, "states").items())
         inputs, dt = tuple(options.inputs), option(options, "dt").positive() if options.dt else 0.0
         if not states:
             raise SreachError("--states: expected the name of each state")
-    log = read_log(log_source(options, len(states), len(inputs)), states, inputs, dt or None)
-    log = unwrapped(log, states)
+    recording = log_source(options, len(states), len(inputs), has_wheels=has_wheels)
+    log = unwrapped(read_log(recording, states, inputs, dt or None), states)
     print_notes(log.notes)
     try:
         track = track_of(log, len(states), len(inputs))
@@ -102,9 +106,9 @@ def _method(options: argparse.Namespace) -> Method:
 def _figures(found: Fit) -> dict[str, Any]:
     model, tested = found.estimate.model, found.calibration.held_out
     before, after = tested.rates(), tested.rates(found.evidence.widening)
+    linear = {"A": model.A, "B": model.B}
     return {
-        "A": model.A,
-        "B": model.B,
+        **(template.stated_lags(found.unicycle) if found.unicycle else linear),
         "mean": model.drift,
         "covariance": model.covariance,
         "transitions": len(found.estimate.spans),
@@ -138,6 +142,11 @@ def _lines(
         f"{tested.independent} independent windows can confirm no risk below "
         f"{evidence.smallest_risk:.2g}; a smaller one is an extrapolation",
     ]
+    if found.unicycle:
+        speed, turn = template.stated_lags(found.unicycle).values()
+        lines.insert(
+            0, f"a unicycle whose speed lags by {speed:.3g} s, and its turn by {turn:.3g} s"
+        )
     if evidence.delay:
         lines.append(f"applied a delay of {evidence.delay:g} s; give the monitor the same `delay`")
     if model.B.size:

@@ -33,11 +33,16 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def log_source(options: argparse.Namespace, states: int, inputs: int) -> Source:
+def log_source(
+    options: argparse.Namespace, states: int, inputs: int, *, has_wheels: bool
+) -> Source:
     """What the log arguments say, for a model with so many states and inputs."""
     fields = tuple(options.command_fields or ())
-    if fields and is_bag(options.commands or options.log):
-        fields = read_command_fields(option(options, "command_fields"), "twist")
+    if is_bag(options.commands or options.log):
+        if fields:
+            fields = read_command_fields(option(options, "command_fields"), "twist")
+        elif has_wheels:
+            fields = ("linear.x", "angular.z")
     if fields and len(fields) != inputs:
         raise option(options, "command_fields").expected(f"{inputs}, one for each input")
     if options.fields and len(options.fields) != states:

@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     check_picture(options.file, options.output)
     problem, sets = load_either(options.file)
+    problem.require_convex("a map of the probability")
     view, step = read_view(options, problem, sliced=True), read_step(options, problem)
     ranges = np.array(problem.tube[step].bounding_box).T[view.plane]
     if options.range:

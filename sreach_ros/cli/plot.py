@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from sreach_ros import Monitor, ReachSets, SreachError, load_sets
-from sreach_ros.cli.common import option, report
+from sreach_ros import Monitor, ReachSets, SreachError
+from sreach_ros.cli.common import load_stored, option, report
 from sreach_ros.cli.views import add_view_arguments, check_picture, read_step, read_view
 from sreach_ros.model.settings import read_probability
+from sreach_ros.viz.cautions import cautions
 from sreach_ros.viz.framing import telling_view
 from sreach_ros.viz.saving import save_figure
 from sreach_ros.viz.sets import default_levels, default_plan, sets_figure
@@ -56,6 +57,9 @@ def picture(options: argparse.Namespace, sets: ReachSets) -> Figure:
 
 def run(options: argparse.Namespace) -> int:
     check_picture(options.sets, options.output)
-    save_figure(picture(options, load_sets(options.sets)), options.output)
-    report(options, {"picture": options.output}, [f"wrote {options.output}"])
+    sets = load_stored(options.sets)
+    save_figure(picture(options, sets), options.output)
+    report(
+        options, {"picture": options.output}, [f"wrote {options.output}", *cautions(sets.problem)]
+    )
     return 0

@@ -5,7 +5,7 @@ import argparse
 from tqdm import tqdm
 
 from sreach_ros import limits, load_problem, precompute
-from sreach_ros.cli.common import option
+from sreach_ros.cli.common import option, refuse_setless
 from sreach_ros.cli.show import summarise
 from sreach_ros.offline import checkpoint
 from sreach_ros.text.files import refuse_to_overwrite
@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     problem, folder = load_problem(options.problem), checkpoint.beside(options.output)
     refuse_to_overwrite(options.problem, options.output)
+    refuse_setless(problem)
     workers = option(options, "workers").integer(1, limits.WORKERS)
     total = len(problem.stored_steps) * len(problem.settings.levels)
     # On a terminal only. The size is given because tqdm draws nothing on one that reports none.

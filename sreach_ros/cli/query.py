@@ -2,8 +2,15 @@
 
 import argparse
 
-from sreach_ros import Monitor, load_sets
-from sreach_ros.cli.common import add_state_arguments, evidence_figures, numbers, option, report
+from sreach_ros import Monitor
+from sreach_ros.cli.common import (
+    add_state_arguments,
+    evidence_figures,
+    load_judge,
+    numbers,
+    option,
+    report,
+)
 from sreach_ros.model.settings import read_probability
 from sreach_ros.sets.rules import RULES
 
@@ -15,7 +22,7 @@ _FIELDS = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("sets", help="a sets file")
+    parser.add_argument("sets", help="a sets file, or a problem with a unicycle or free_space")
     add_state_arguments(parser)
     parser.add_argument("--risk", required=True, help="the accepted probability of failure")
     parser.add_argument(
@@ -27,18 +34,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    sets, risk = load_sets(options.sets), read_probability(option(options, "risk"))
-    verdict = Monitor(sets, options.rule, option(options, "deadline").number()).query(
-        option(options, "state").vector(sets.problem.state_size),
+    sets, risk = load_judge(options.sets), read_probability(option(options, "risk"))
+    monitor = Monitor(sets, options.rule, option(options, "deadline").number())
+    problem = monitor.problem
+    verdict = monitor.query(
+        option(options, "state").vector(problem.state_size),
         risk,
-        option(options, "step").integer(0, sets.problem.horizon - 1),
+        option(options, "step").integer(0, problem.horizon - 1),
     )
     if verdict.inputs is not None:
         lines = [f"{verdict.reason}: probability {verdict.probability:.9g} ({verdict.certificate})"]
         if verdict.margin is not None:
             lines.append(f"margin: {verdict.margin:.4g}")
         if verdict.inputs.size:
-            lines += [f"inputs ({', '.join(sets.problem.input_names)}), a step a line:"]
+            lines += [f"inputs ({', '.join(problem.input_names)}), a step a line:"]
             lines += [f"  {numbers(inputs)}" for inputs in verdict.inputs]
         if verdict.gain is not None:
             lines.append("apply them with the feedback gain around the mean path; --json has both")
@@ -46,7 +55,7 @@ def run(options: argparse.Namespace) -> int:
         lines = [f"not certified: {verdict.reason}"]
         if verdict.nearest_state is not None:
             lines.append(f"nearest certified state: {numbers(verdict.nearest_state)}")
-    figures = {key: getattr(verdict, key) for key in _FIELDS} | evidence_figures(sets.problem, risk)
+    figures = {key: getattr(verdict, key) for key in _FIELDS} | evidence_figures(problem, risk)
     if verdict.certified and figures.get("extrapolation"):
         lines.append(f"caution: {figures['extrapolation']}")
     report(options, figures, lines)

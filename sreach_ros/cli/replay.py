@@ -2,12 +2,13 @@
 
 import argparse
 from collections import Counter, deque
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sreach_ros import Problem, ReachSets, SreachError, Verdict, load_sets
-from sreach_ros.cli.common import evidence_figures, option, report
+from sreach_ros import Problem, ReachSets, SreachError, Verdict
+from sreach_ros.cli.common import evidence_figures, load_either, option, report
 from sreach_ros.cli.log_options import (
     add_log_arguments,
     coverage_lines,
@@ -18,7 +19,7 @@ from sreach_ros.cli.log_options import (
 from sreach_ros.fitting.audit import audit
 from sreach_ros.fitting.calibration import limits
 from sreach_ros.fitting.coverage import Coverage
-from sreach_ros.fitting.logs import Log, read_log
+from sreach_ros.fitting.logs import Log, Source, read_log
 from sreach_ros.fitting.track import unwrapped
 from sreach_ros.model.settings import read_probability
 from sreach_ros.online.policy import Policy
@@ -38,8 +39,12 @@ class Replayed(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("sets", help="a sets file")
+    parser.add_argument("sets", help="a sets file or a problem file")
     add_log_arguments(parser)
+    parser.add_argument("--scan-topic", default="scan", help="default %(default)s")
+    parser.add_argument(
+        "--scan-pose", nargs=3, default=[0, 0, 0], metavar="X", help="the scanner's x, y and yaw"
+    )
     parser.add_argument("--risk", default=0.15, help="default %(default)s")
     parser.add_argument("--delay", help="seconds until a command acts (default: as in the fit)")
     parser.add_argument("-o", "--output", default="timeline.csv", help="default %(default)s")
@@ -52,12 +57,11 @@ def run(options: argparse.Namespace) -> int:
     for source in filter(None, (options.sets, options.log, options.commands)):
         for target in (options.output, options.plot):
             refuse_to_overwrite(source, target)
-    sets, risk = load_sets(options.sets), read_probability(option(options, "risk"))
-    problem = sets.problem
+    (problem, sets), risk = load_either(options.sets), read_probability(option(options, "risk"))
     delay = problem.evidence.delay if problem.evidence else 0.0
     delay = delay if options.delay is None else read_delay(options)
     recorded = read_log(
-        log_source(options, problem.state_size, problem.input_size),
+        _source(options, problem),
         problem.state_names,
         problem.input_names,
         problem.dt,
@@ -67,7 +71,7 @@ def run(options: argparse.Namespace) -> int:
     print_notes(smooth.notes)
     tested = _tested(problem, smooth, delay)
     judged = smooth if _tube_admits(problem, smooth, recorded) else recorded
-    timeline, mismatch, idle = _replay(sets, judged, risk, delay)
+    timeline, mismatch, idle = _replay(sets or problem, judged, risk, delay)
 
     rows = [f"{t:.6f},{int(v.certified)},{v.probability:.9g},{v.code}\n" for t, v in timeline]
     write_atomically(options.output, "time,safe,probability,code\n" + "".join(rows))
@@ -94,6 +98,17 @@ def run(options: argparse.Namespace) -> int:
     return 0 if set(codes) == {"certified"} and not figures["claims_broken"] else 1
 
 
+def _source(options: argparse.Namespace, problem: Problem) -> Source:
+    space, has_wheels = problem.free_space, problem.unicycle is not None
+    if space and space.awaits_map:
+        raise SreachError(f"{options.sets}: free_space.map: name the map's file; no log's is read")
+    source = log_source(options, problem.state_size, problem.input_size, has_wheels=has_wheels)
+    if not (space and space.scan):
+        return source
+    x, y, yaw = option(options, "scan_pose").vector(3).tolist()
+    return replace(source, scan_topic=options.scan_topic, scan_pose=(x, y, yaw))
+
+
 def _tested(problem: Problem, log: Log, delay: float) -> Coverage | None:
     if problem.input_size and not log.commands:
         return None  # the log's notes say so
@@ -115,15 +130,18 @@ def _tube_admits(problem: Problem, smooth: Log, recorded: Log) -> bool:
     return True
 
 
-def _replay(sets: ReachSets, log: Log, risk: float, delay: float) -> Replayed:
+def _replay(sets: ReachSets | Problem, log: Log, risk: float, delay: float) -> Replayed:
     watch = Watch(risk, Policy(deadline=10.0, delay=delay, observing=True))
     watch.use(watch.prepare(sets))
     timeline: list[tuple[float, Verdict]] = []
-    commands, mismatch, checked = deque(log.commands), "", False
+    commands, scans, mismatch, checked = deque(log.commands), deque(log.scans), "", False
     for number, (time, reading) in enumerate(log.entries, start=1):
         while commands and commands[0].time < time:
             sent = commands.popleft()
             watch.applied(sent.inputs, sent.time)
+        while scans and scans[0].time <= time:
+            scan = scans.popleft()
+            watch.see(scan.beams, scan.stamp)
         if timeline and time - timeline[-1][0] > watch.timeout:
             gap = watch.fail("no_state", "no state was recorded", time).verdict
             timeline.append((timeline[-1][0] + watch.timeout, gap))

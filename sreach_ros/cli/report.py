@@ -2,11 +2,11 @@
 
 import argparse
 
-from sreach_ros import load_sets
-from sreach_ros.cli.common import add_sampling_arguments, report, sampling
+from sreach_ros.cli.common import add_sampling_arguments, load_stored, report, sampling
 from sreach_ros.cli.plot import add_picture_arguments, picture
 from sreach_ros.sim.validation import outcome, validate
 from sreach_ros.text.files import refuse_to_overwrite, write_atomically
+from sreach_ros.viz.cautions import cautions
 from sreach_ros.viz.report import report_page
 
 
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     refuse_to_overwrite(options.sets, options.output)
-    sets, (samples, confidence, seed) = load_sets(options.sets), sampling(options)
+    sets, (samples, confidence, seed) = load_stored(options.sets), sampling(options)
     figure, checks = picture(options, sets), validate(sets, samples, confidence, seed)
     page = report_page(sets, figure, checks, samples, confidence)
     # A name taken from a file's name may hold bytes that the locale could not decode.
@@ -27,5 +27,6 @@ def run(options: argparse.Namespace) -> int:
     resolved = all(check.resolved for check in checks)
     word = "FAILED" if not passed else "passed" if resolved and checks else "is inconclusive"
     lines = [f"wrote {options.output}; the validation {word}: {outcome(checks)}"]
+    lines += cautions(sets.problem)
     report(options, {"page": options.output, "passed": passed, "resolved": resolved}, lines)
     return 0 if passed else 1

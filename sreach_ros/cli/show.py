@@ -2,9 +2,10 @@
 
 import argparse
 
-from sreach_ros import ReachPolytope, ReachSets, load_sets
-from sreach_ros.cli.common import evidence_figures, report
+from sreach_ros import ReachPolytope, ReachSets
+from sreach_ros.cli.common import evidence_figures, load_stored, report
 from sreach_ros.model.summary import evidence_facts
+from sreach_ros.viz.cautions import cautions
 
 _FIELDS = ("step", "level", "dimension", "volume", "gap", "certificate", "best_probability", "note")
 
@@ -14,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    summarise(options, load_sets(options.sets))
+    summarise(options, load_stored(options.sets))
     return 0
 
 
@@ -30,6 +31,7 @@ def summarise(options: argparse.Namespace, sets: ReachSets) -> None:
         "method": problem.settings.method,
         "levels": sets.levels,
         "complete": sets.complete,
+        "cautions": cautions(problem),
         **evidence_figures(problem, 1 - max(sets.levels)),
         "sets": [
             {"vertices": len(polytope.vertices), **{key: getattr(polytope, key) for key in _FIELDS}}
@@ -42,7 +44,11 @@ def summarise(options: argparse.Namespace, sets: ReachSets) -> None:
     )
     early = [] if sets.complete else ["stopped early: the sets are valid, and smaller than need be"]
     evidence = [f"{name}: {text}" for name, text in evidence_facts(problem)]
-    report(options, figures, [title, *map(_line, sets.polytopes), *early, *evidence])
+    report(
+        options,
+        figures,
+        [title, *map(_line, sets.polytopes), *early, *evidence, *cautions(problem)],
+    )
 
 
 def _line(polytope: ReachPolytope) -> str:

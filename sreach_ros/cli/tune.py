@@ -31,6 +31,7 @@ def run(options: argparse.Namespace) -> int:
         load_problem(options.problem),
         read_text(options.problem, limits.PROBLEM_BYTES),
     )
+    problem.require_convex("tune")  # plans among obstacles use no feedback
     with tqdm(unit=" gains", disable=None, leave=False, ncols=79, nrows=24) as bar:
         tuning = compare_gains(problem, progress=bar.update)
     tuned = replace(problem, gain=tuning.best.gain)

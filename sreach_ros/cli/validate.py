@@ -2,9 +2,9 @@
 
 import argparse
 
-from sreach_ros import load_sets
-from sreach_ros.cli.common import add_sampling_arguments, report, sampling
+from sreach_ros.cli.common import add_sampling_arguments, load_stored, report, sampling
 from sreach_ros.sim.validation import Check, outcome, tightest, validate
+from sreach_ros.viz.cautions import cautions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,7 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     samples, confidence, seed = sampling(options)
-    checks = validate(load_sets(options.sets), samples, confidence, seed)
+    sets = load_stored(options.sets)
+    checks = validate(sets, samples, confidence, seed)
     passed = all(check.passed for check in checks)
     figures = {
         "passed": passed,
@@ -24,7 +25,7 @@ def run(options: argparse.Namespace) -> int:
         "vertices": [check._asdict() for check in checks],
     }
     summary = f"{outcome(checks)} ({samples} runs each, confidence {confidence} over all)"
-    report(options, figures, [*map(_line, tightest(checks)), summary])
+    report(options, figures, [*map(_line, tightest(checks)), summary, *cautions(sets.problem)])
     return 0 if passed else 1
 
 

@@ -8,6 +8,7 @@ from sreach_ros.fitting.logs import Log
 from sreach_ros.fitting.motion import Motion
 from sreach_ros.fitting.spans import spans_of
 from sreach_ros.fitting.track import track_of
+from sreach_ros.fitting.wheels import WheelMotion, for_any_heading
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 from sreach_ros.online.readings import Reading
@@ -20,13 +21,18 @@ def audit(problem: Problem, log: Log, delay: float = 0.0) -> Coverage:
         raise SreachError("the model varies with the step, and a log does not say which step it is")
     track = track_of(log, problem.state_size, problem.input_size)
     spans = spans_of(track.delayed(delay), problem.dt)
-    if not spans.are_steps and flow.fault:
+    if not spans.are_steps and not problem.unicycle and flow.fault:
         spans = spans.as_steps()
     if not len(spans):
         raise SreachError(f"no two states about {problem.dt:g} s apart have a known input")
+    measured = _state_covariance(problem, log)
+    if unicycle := problem.unicycle:
+        wheels = WheelMotion(unicycle, problem.dt, flow.step.drift, flow.step.covariance)
+        measured = None if measured is None else for_any_heading(measured, unicycle)
+        return coverage(wheels, spans, problem.horizon, measured=measured)
     rates = None if spans.are_steps or flow.rates is None else flow.rates[:, :-1]
     motion = Motion(flow.step, rates).suited_to(spans)
-    return coverage(motion, spans, problem.horizon, measured=_state_covariance(problem, log))
+    return coverage(motion, spans, problem.horizon, measured=measured)
 
 
 def _state_covariance(problem: Problem, log: Log) -> Array | None:

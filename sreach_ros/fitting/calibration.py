@@ -1,5 +1,6 @@
 """How much wider than least squares the noise must be for a model's claims to hold."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
@@ -7,8 +8,11 @@ import numpy as np
 
 from sreach_ros.fitting.coverage import CLAIMS, Coverage, coverage, independent_windows
 from sreach_ros.fitting.estimate import Estimate
-from sreach_ros.fitting.regression import regress, whitening
+from sreach_ros.fitting.motion import Predictor
+from sreach_ros.fitting.regression import whitening
+from sreach_ros.fitting.spans import Spans
 from sreach_ros.model.problem import Problem
+from sreach_ros.model.unicycle import SPEED, Unicycle
 from sreach_ros.numerics import Array
 
 _FOLDS, _STRETCHES = 5, 20  # dealt out in turn, as all the driving may be in one part of a log
@@ -38,14 +42,15 @@ class Calibration:
         return None
 
 
-def calibrate(found: Estimate, problem: Problem, *, looks_gaussian: bool) -> Calibration:
-    """The widening for a problem's horizon and tube.
+def calibrate(
+    found: Estimate, tested: Coverage, reach: float, *, looks_gaussian: bool
+) -> Calibration:
+    """The widening, from the held-out windows and the factor for the fit's own error.
 
     Errors that are not Gaussian get a margin for what the log has not shown yet. For those that
     are, the held-out errors and the fit's own are two looks at one thing, so the larger counts.
     """
-    tested = held_out(found, problem.horizon)
-    reach = reach_factor(found, problem) * found.variance_bound(_CONFIDENCE) ** 0.5
+    reach *= found.variance_bound(_CONFIDENCE) ** 0.5
     common, rare, rarest = (tested.needed(claim) for claim in CLAIMS)
     if looks_gaussian and max(common, rarest) <= _BY_CHANCE:
         tails = min(max(1.0, common, rare, rarest), _FOR_CHANCE)
@@ -54,22 +59,16 @@ def calibrate(found: Estimate, problem: Problem, *, looks_gaussian: bool) -> Cal
     return Calibration(tested, tails, reach, tails * reach)
 
 
-def held_out(found: Estimate, horizon: int) -> Coverage:
-    """The windows that start in each fold of the log, predicted by a fit to the other folds."""
-    spans, parts = found.spans, []
+def held_out(spans: Spans, horizon: int, refitted: Callable[[Array], Predictor]) -> Coverage:
+    """The windows that start in each fold of the log, predicted by a fit to the other folds.
+
+    `refitted` gives the fit to the spans of a mask.
+    """
     folds = np.arange(len(spans)) * _STRETCHES // len(spans) % _FOLDS
-    noisy = found.model.covariance.diagonal() > 0
-    for fold in range(_FOLDS):
-        others = folds != fold
-        model = regress(spans.regressors[others], found.successors[others], found.structure)
-        # A state may show all its noise in one part, as a robot that is mostly parked does.
-        lost = noisy & (model.covariance.diagonal() < 1e-4 * found.model.covariance.diagonal())
-        if lost.any():
-            model = model._replace(covariance=found.model.covariance)
-        motion = found.motion(model)
-        if not spans.are_steps and motion.flow.fault:
-            motion = found.motion(found.model)
-        parts.append(coverage(motion, spans, horizon, among=~others))
+    parts = [
+        coverage(refitted(folds != fold), spans, horizon, among=folds == fold)
+        for fold in range(_FOLDS)
+    ]
     scores, times = np.vstack([p.scores for p in parts]), np.concatenate([p.times for p in parts])
     return Coverage(scores, times, horizon, independent_windows(spans, horizon))
 
@@ -96,6 +95,18 @@ def reach_factor(found: Estimate, problem: Problem) -> float:
             points[:, :n] = points @ matrix.T + found.model.drift
             points = np.clip(points, np.maximum(lower, -1e50), np.minimum(upper, 1e50))
     return float(np.sqrt(1 + total.max()))
+
+
+def lag_factor(unicycle: Unicycle, spans: Spans, problem: Problem) -> float:
+    """`reach_factor` for fitted lags, whose error acts on the gap between a speed and its command.
+
+    The worst path starts with the whole input set's width as its gap.
+    """
+    seen = np.square(spans.inputs - spans.states[:, SPEED:]).sum(axis=0)
+    times = problem.dt * np.arange(problem.horizon)[:, None]
+    left = np.exp(-times / [unicycle.speed_lag, unicycle.turn_lag])
+    gaps = np.ptp(problem.input_set.bounding_box, axis=0) * left
+    return float(np.sqrt(1 + (gaps**2 / seen).sum()))
 
 
 def limits(problem: Problem) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtrc, ndtri
 
-from sreach_ros.fitting.motion import Motion
+from sreach_ros.fitting.motion import Motion, Predictor
 from sreach_ros.fitting.regression import rounding
 from sreach_ros.fitting.spans import NEARLY, Spans
 from sreach_ros.numerics import Array
@@ -69,7 +69,7 @@ class Coverage:
 
 
 def coverage(
-    motion: Motion,
+    motion: Predictor,
     spans: Spans,
     horizon: int,
     *,
@@ -80,14 +80,14 @@ def coverage(
 
     A window that meets a gap ends there. `measured` is the covariance of each state's own error.
     """
-    errors, A, noise = motion.residuals(spans)
-    count, n = errors.shape
-    work = count * horizon * n ** (2 if spans.are_steps else 3)
+    carried, (count, n) = motion.carrier(spans), spans.states.shape
+    alike = spans.are_steps and isinstance(motion, Motion)  # one covariance serves all windows
+    work = count * horizon * n ** (2 if alike else 3)
     starts = np.arange(count) if among is None else np.flatnonzero(among)
     starts = starts[:: min(int(work / _WORK) + 1, horizon)]
     blur = 10 * rounding(spans.regressors, np.hstack(motion.step[:2])) + 1e-150
     measured = np.zeros((n, n)) if measured is None else measured
-    error, covariance = np.zeros((len(starts), n, 1)), measured[None]
+    error, covariance = np.zeros((len(starts), n)), measured[None]
     scores, times = np.zeros((len(starts), n)), spans.ends[starts]
     elapsed, alive = np.zeros(len(starts)), np.ones(len(starts), dtype=bool)
     for ahead in range(int(horizon / (1 - NEARLY)) + 1):
@@ -97,13 +97,12 @@ def coverage(
         alive &= (elapsed < horizon + 0.5) | (ahead == 0)
         if not alive.any():
             break
-        step, added = (A, noise) if spans.are_steps else (A[at], noise[at])
         with np.errstate(all="ignore"):  # an unstable model's band may grow beyond all numbers
-            error = step @ error + errors[at, :, None]
+            error, step, added = carried(at, error)
             covariance = step @ covariance @ step.transpose(0, 2, 1) + added
             variance = (covariance + measured).diagonal(axis1=1, axis2=2)
             spread = np.sqrt(np.abs(variance)) + blur * (ahead + 1)
-            now = np.nan_to_num(np.abs(error[:, :, 0]) / spread) * alive[:, None]
+            now = np.nan_to_num(np.abs(error) / spread) * alive[:, None]
         times = np.where(now.max(axis=1) > scores.max(axis=1), spans.ends[at], times)
         scores = np.maximum(scores, now)
     return Coverage(scores, times, horizon, independent_windows(spans, horizon))

@@ -13,10 +13,12 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from sreach_ros.errors import SreachError
-from sreach_ros.fitting.motion import Motion
+from sreach_ros.fitting.motion import Motion, rescaled
 from sreach_ros.fitting.regression import Structure, contradicted, refuse_unexciting, regress
 from sreach_ros.fitting.spans import Spans
+from sreach_ros.fitting.wheels import fitted_lags, fitted_noise, without_parking
 from sreach_ros.model.flow import Part
+from sreach_ros.model.unicycle import SPEED, Unicycle
 from sreach_ros.numerics import Array
 from sreach_ros.online.residuals import correlated, heavy_tailed, outlier_shares
 
@@ -48,19 +50,24 @@ class Estimate:
         """What a model of this structure predicts for these spans."""
         return Motion(model, self.structure.rates).suited_to(self.spans)
 
+    def refitted(self, kept: Array) -> Motion:
+        """The same fit, to the spans that a mask keeps."""
+        model = regress(self.spans.regressors[kept], self.successors[kept], self.structure)
+        if self.has_lost_noise(model.covariance):
+            model = model._replace(covariance=self.model.covariance)
+        motion = self.motion(model)
+        return self.motion(self.model) if not self.spans.are_steps and motion.flow.fault else motion
+
+    def has_lost_noise(self, covariance: Array) -> bool:
+        """A state may show all its noise in one part, as a robot that is mostly parked does."""
+        return bool((covariance.diagonal() < 1e-4 * self.model.covariance.diagonal()).any())
+
 
 def estimate(spans: Spans, dt: float, names: Sequence[str], structure: Structure) -> Estimate:
     """The estimate. `names` are the states' and then the inputs'. Refuses data that cannot tell."""
     n, free = spans.states.shape[1], structure.free
     needed = max(_FEWEST, _PER_UNKNOWN * max(1 + int(free.sum()), n))
-    if len(spans) < needed:
-        raise SreachError(
-            f"has too little data: {len(spans)} pairs of states about {dt:g} s apart with a known "
-            f"input, and {needed} are needed; record for longer, or check dt and the unit of time "
-            "(--time-unit)"
-        )
-    if not np.ptp(spans.successors, axis=0).any():
-        raise SreachError("is unexciting: no state ever changes, so it shows no noise")
+    _refuse_scant(spans, dt, needed)
     if free.any():
         pace = (spans.successors - spans.states) / spans.lengths[:, None]
         chosen = list(compress(names, free))
@@ -74,6 +81,23 @@ def estimate(spans: Spans, dt: float, names: Sequence[str], structure: Structure
             f"has too few states {dt:g} s apart, and A has no real logarithm, so it says nothing "
             "between its steps; record a state every dt, or leave out states that settle within it"
         ) from None
+
+
+def wheel_estimate(
+    spans: Spans, dt: float, names: Sequence[str], stated: Unicycle | None
+) -> tuple[Estimate, Unicycle]:
+    """For a unicycle, whose lags are fitted unless `stated`. A and B are those at rest."""
+    _refuse_scant(spans, dt, _FEWEST)
+    _refuse_scant(spans := without_parking(spans), dt, _FEWEST)
+    if stated is None:
+        pace = (spans.successors - spans.states)[:, SPEED:] / spans.lengths[:, None]
+        for index in range(2):  # apart, since the speed may well follow the turn rate
+            own = slice(SPEED + index, None, 2)
+            refuse_unexciting(spans.regressors[:, own], pace[:, [index]], names[own], inputs=1)
+    motion, errors = fitted_noise(stated or fitted_lags(spans, dt), spans, dt)
+    model = motion.step
+    structure = Structure(np.hstack(model[:2]), np.zeros(len(names), dtype=bool))
+    return Estimate(model, structure, spans, _expected(model, spans) + errors), motion.unicycle
 
 
 def with_positions(found: Estimate, dt: float, names: Sequence[str], stated: Array) -> Estimate:
@@ -115,6 +139,17 @@ def doubts(found: Estimate, states: Sequence[str], distribution: str) -> list[st
     return warnings + ([] if distribution == "gaussian" else _dependent(scores, names))
 
 
+def _refuse_scant(spans: Spans, dt: float, needed: int) -> None:
+    if len(spans) < needed:
+        raise SreachError(
+            f"has too little data: {len(spans)} pairs of states about {dt:g} s apart with a known "
+            f"input, and {needed} are needed; record for longer, or check dt and the unit of time "
+            "(--time-unit)"
+        )
+    if not np.ptp(spans.successors, axis=0).any():
+        raise SreachError("is unexciting: no state ever changes, so it shows no noise")
+
+
 def _settled(spans: Spans, structure: Structure) -> Estimate:
     if spans.are_steps:
         model = regress(spans.regressors, spans.successors, structure)
@@ -126,7 +161,10 @@ def _settled(spans: Spans, structure: Structure) -> Estimate:
             raise _NoLogarithm
         errors, _, covariances = motion.residuals(spans)
         # A long span tells of A and B more than once, so a full correction would overshoot.
-        scaled, damping = _rescaled(errors, covariances, motion.step), spans.lengths.mean() ** -0.5
+        scaled, damping = (
+            rescaled(errors, covariances, motion.step.covariance),
+            spans.lengths.mean() ** -0.5,
+        )
         expected = _expected(model, spans)
         fitted = regress(spans.regressors, expected + scaled, structure)
         moved, spread = _expected(fitted, spans) - expected, scaled.std(axis=0)
@@ -154,14 +192,6 @@ def _first_guess(spans: Spans, structure: Structure) -> Part:
 
 def _expected(model: Part, spans: Spans) -> Array:
     return spans.regressors @ np.hstack([model.A, model.B]).T + model.drift
-
-
-def _rescaled(errors: Array, covariances: Array, step: Part) -> Array:
-    """Errors that have these covariances, mapped so that they have the step's."""
-    unit = np.sqrt(covariances.diagonal(axis1=1, axis2=2).max(axis=0))
-    floor = np.diag(np.where(unit > 0, 1e-10 * unit**2, 1.0))
-    white = np.linalg.solve(np.linalg.cholesky(covariances + floor), errors[:, :, None])
-    return white[:, :, 0] @ np.linalg.cholesky(step.covariance + floor).T
 
 
 def _dependent(scores: Array, names: list[str]) -> list[str]:

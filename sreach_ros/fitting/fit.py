@@ -1,22 +1,45 @@
 """From a track to a calibrated model and its evidence."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sreach_ros.fitting.calibration import Calibration, calibrate, limits
+from sreach_ros.errors import SreachError
+from sreach_ros.fitting.calibration import (
+    Calibration,
+    calibrate,
+    held_out,
+    lag_factor,
+    limits,
+    reach_factor,
+)
+from sreach_ros.fitting.coverage import Coverage
 from sreach_ros.fitting.delay import likely_delay
-from sreach_ros.fitting.estimate import Estimate, doubts, estimate, frozen, with_positions
+from sreach_ros.fitting.estimate import (
+    Estimate,
+    doubts,
+    estimate,
+    frozen,
+    wheel_estimate,
+    with_positions,
+)
 from sreach_ros.fitting.regression import Structure
-from sreach_ros.fitting.spans import spans_of
+from sreach_ros.fitting.spans import Spans, spans_of
 from sreach_ros.fitting.track import Track
+from sreach_ros.fitting.wheels import WheelMotion, fitted_lags, fitted_noise, looks_wheeled
 from sreach_ros.model.distributions import FAMILIES
 from sreach_ros.model.evidence import Evidence
 from sreach_ros.model.flow import Part
 from sreach_ros.model.problem import Problem
+from sreach_ros.model.unicycle import Unicycle
+from sreach_ros.numerics import Array
 
 _FAR = 1.5  # a widening for the fit's own error that a wider log would be worth avoiding
+_WHEELED = (
+    "the robot moves like a differential drive, which no linear model describes; fit it with "
+    "`dynamics: {model: unicycle}` in the problem file"
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +63,17 @@ class Fit:
     likely_delay: float
     evidence: Evidence
     notes: list[str]  # how a better model could be had
+    unicycle: Unicycle | None = None
+
+
+class _Tested(NamedTuple):
+    """An estimate, its held-out windows, and the factor for its own error."""
+
+    estimate: Estimate
+    held_out: Coverage
+    reach: float
+    warnings: list[str]
+    unicycle: Unicycle | None = None
 
 
 def fit(track: Track, problem: Problem, method: Method) -> Fit:
@@ -48,11 +82,10 @@ def fit(track: Track, problem: Problem, method: Method) -> Fit:
     likely = likely_delay(track, spans_of(track, dt), dt)
     delay = likely if method.delay is None else method.delay
     spans = spans_of(track.delayed(delay), dt)
-    found = estimate(spans, dt, names, _structure(problem, method))
-    if method.dynamics and method.calibrate:
-        found = with_positions(found, dt, names, problem.A[0])
+    tested = (_wheeled if problem.unicycle else _linear)(spans, problem, names, method)
+    found = tested.estimate
     gaussian = not doubts(found, problem.state_names, "gaussian")
-    calibration = calibrate(found, problem, looks_gaussian=gaussian)
+    calibration = calibrate(found, tested.held_out, tested.reach, looks_gaussian=gaussian)
     widening = calibration.widening if method.calibrate else 1.0
     if method.confidence:
         widening *= float(np.sqrt(found.variance_bound(method.confidence)))
@@ -61,17 +94,53 @@ def fit(track: Track, problem: Problem, method: Method) -> Fit:
     )
     ranges = zip(names, spans.regressors.min(axis=0), spans.regressors.max(axis=0), strict=True)
     evidence = Evidence(
-        seconds=_rounded(spans.lengths.sum() * dt),
+        seconds=_rounded((found.spans if problem.unicycle else spans).lengths.sum() * dt),
         ranges={name: (_rounded(low), _rounded(high)) for name, low, high in ranges},
         calibrated=method.calibrate,
         widening=widening,
         smallest_risk=_rounded(calibration.held_out.smallest_risk),
         delay=delay,
-        warnings=(*warnings, *_untested(found, calibration, problem, method)),
+        warnings=(*tested.warnings, *warnings, *_untested(found, calibration, problem, method)),
     )
     noise = _noise(found.model, widening, method.distribution)
     notes = _notes(found, calibration, problem) if method.calibrate else []
-    return Fit(found, noise, calibration, likely, evidence, notes)
+    return Fit(found, noise, calibration, likely, evidence, notes, tested.unicycle)
+
+
+def _linear(spans: Spans, problem: Problem, names: tuple[str, ...], method: Method) -> _Tested:
+    named = [problem.state_names.index(axis) for axis in "xy" if axis in problem.state_names]
+    is_planar = problem.state_size >= 2 and problem.input_size == 2
+    hints = [_WHEELED] * (is_planar and looks_wheeled(spans, named if len(named) == 2 else [0, 1]))
+    try:
+        found = estimate(spans, problem.dt, names, _structure(problem, method))
+        if method.dynamics and method.calibrate:
+            found = with_positions(found, problem.dt, names, problem.A[0])
+    except SreachError as error:
+        raise SreachError("; ".join([str(error), *hints])) from None
+    tested = held_out(found.spans, problem.horizon, found.refitted)
+    return _Tested(found, tested, reach_factor(found, problem), hints)
+
+
+def _wheeled(spans: Spans, problem: Problem, names: tuple[str, ...], method: Method) -> _Tested:
+    dt, stated = problem.dt, None if method.dynamics else problem.unicycle
+    found, unicycle = wheel_estimate(spans, dt, names, stated)
+    spans = found.spans
+
+    def refitted(kept: Array) -> WheelMotion:
+        part = spans.only(kept)
+        motion, _ = fitted_noise(stated or fitted_lags(part, dt), part, dt)
+        lost = found.has_lost_noise(motion.covariance)
+        return replace(motion, covariance=found.model.covariance) if lost else motion
+
+    tried, allowed = np.abs(spans.inputs).max(axis=0), np.abs(problem.input_set.bounding_box)
+    warnings = [
+        f"{name} reaches only {most:.3g} in the log, and {limit:.3g} in the input set; the noise "
+        "at that speed is unknown"
+        for name, most, limit in zip(problem.input_names, tried, allowed.max(axis=0), strict=True)
+        if limit > _FAR * most
+    ]
+    reach = 1.0 if stated else lag_factor(unicycle, spans, problem)
+    return _Tested(found, held_out(spans, problem.horizon, refitted), reach, warnings, unicycle)
 
 
 def _structure(problem: Problem, method: Method) -> Structure:

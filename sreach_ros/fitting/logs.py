@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sreach_ros.errors import SreachError
+from sreach_ros.errors import Refusal, SreachError
 from sreach_ros.fitting.bags import Bag, Message, is_bag, read_bag
 from sreach_ros.fitting.columns import (
     TIME_UNITS,
@@ -18,6 +18,7 @@ from sreach_ros.fitting.columns import (
     stated_unit,
     usual_spacing,
 )
+from sreach_ros.free_space.scan import Beams
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 from sreach_ros.online.commands import COMMAND_TYPES, CommandMap
@@ -26,7 +27,9 @@ from sreach_ros.text.files import PathLike, write_atomically
 from sreach_ros.text.tables import read_table, table_text
 
 _ODD_AGE, _OTHER_CLOCK = 1.0, 60.0  # seconds between a stamp and its recording
-_KINDS = {*STATE_TYPES.values(), *COMMAND_TYPES.values()}
+_SCAN_TYPES = {"scan": "sensor_msgs/msg/LaserScan"}
+_KINDS = {*STATE_TYPES.values(), *COMMAND_TYPES.values(), *_SCAN_TYPES.values()}
+_TOPIC_FLAGS = {"states": "--topic", "commands": "--command-topic", "scans": "--scan-topic"}
 
 
 class Entry(NamedTuple):
@@ -43,6 +46,14 @@ class Command(NamedTuple):
     inputs: Array
 
 
+class Sweep(NamedTuple):
+    """When a scan arrived, when it was taken, and its beams or why it has none."""
+
+    time: float
+    stamp: float
+    beams: Beams | Refusal
+
+
 @dataclass(frozen=True)
 class Source:
     """Where a log is, and how to read it. The fields follow the flags of `sreach fit`."""
@@ -56,6 +67,8 @@ class Source:
     time_column: str = ""
     time_unit: str = ""
     separate_clocks: bool = False
+    scan_topic: str = ""  # if scans are needed
+    scan_pose: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -65,6 +78,7 @@ class Log:
     entries: list[Entry]
     commands: list[Command]
     notes: list[str]  # what had to be assumed or left out
+    scans: list[Sweep] = field(default_factory=list)
 
 
 def read_log(
@@ -84,7 +98,8 @@ def read_log(
         if not commands_optional:
             raise
         reader.notes.append(f"without commands the model is not tested ({error})")
-    return _on_one_clock(Log(entries, commands, reader.notes), source)
+    scans = reader.scans() if source.scan_topic else []
+    return _on_one_clock(Log(entries, commands, reader.notes, scans), source)
 
 
 def write_log(path: PathLike, problem: Problem, states: Array, inputs: Array) -> None:
@@ -108,12 +123,33 @@ class _Reader:
             return [Entry(time, Reading(state)) for time, state in zip(times, values, strict=True)]
         entries = []
         for time, kind, message in self._messages(path, self.source.topic, STATE_TYPES, "states"):
+            if not (layout := replace(fields, kind=kind)).concerns(message, names):
+                continue
             try:
-                reading = replace(fields, kind=kind).read(message, names)
-                entries.append(Entry(time, reading))
+                entries.append(Entry(time, layout.read(message, names)))
             except ReadingError as fault:
                 entries.append(Entry(time, fault))
+        if not entries:
+            raise SreachError(
+                f"{path}: no message on {self.source.topic!r} names any of the joints "
+                f"{', '.join(fields.fields or names)}; name them with --fields"
+            )
         return entries
+
+    def scans(self) -> list[Sweep]:
+        source, sweeps = self.source, []
+        if not is_bag(source.path):
+            raise SreachError(
+                f"{source.path}: a table holds no scans, and the problem has `scan: true`; "
+                "replay a bag, or a problem with only a map or a polygon"
+            )
+        for time, _, scan in self._messages(source.path, source.scan_topic, _SCAN_TYPES, "scans"):
+            stamp = scan.header.stamp.sec + 1e-9 * scan.header.stamp.nanosec or time
+            try:
+                sweeps.append(Sweep(time, stamp, Beams.from_message(scan, source.scan_pose)))
+            except Refusal as fault:
+                sweeps.append(Sweep(time, stamp, fault))
+        return sweeps
 
     def commands(self, names: Sequence[str], entries: list[Entry]) -> list[Command]:
         source = self.source
@@ -169,7 +205,8 @@ class _Reader:
         return unit
 
     def _bag(self, path: PathLike) -> Bag:
-        bag = read_bag(path, (self.source.topic, self.source.command_topic), _KINDS)
+        topics = self.source.topic, self.source.command_topic, self.source.scan_topic
+        bag = read_bag(path, topics, _KINDS)
         self.notes += [f"{name} is cut short, and is read up to there" for name in bag.cut_short]
         return bag
 
@@ -181,10 +218,9 @@ class _Reader:
         messages = [each for each in bag.messages[topic.strip("/")] if each.kind in short]
         if not messages:
             found = ", ".join(sorted(name for name, kind in bag.kinds.items() if kind in short))
-            flag = "--topic" if what == "states" else "--command-topic"
             raise SreachError(
                 f"{path}: no {what} on the topic {topic!r}{' before the cut' * bool(bag.cut_short)}"
-                f"; topics with {what}, for {flag}: {found or 'none'}"
+                f"; topics with {what}, for {_TOPIC_FLAGS[what]}: {found or 'none'}"
             )
         return [message._replace(kind=short[message.kind]) for message in messages]
 
@@ -212,7 +248,8 @@ def _on_one_clock(log: Log, source: Source) -> Log:
             Entry(time, each._replace(stamp=None) if isinstance(each, Reading) else each)
             for time, each in log.entries
         ]
-        return Log(entries, log.commands, [*log.notes, "the stamps are all zero, and are ignored"])
+        notes = [*log.notes, "the stamps are all zero, and are ignored"]
+        return replace(log, entries=entries, notes=notes)
     age = float(np.median(arrivals - stamps))
     apart = f"states were recorded {abs(age):.4g} s {'after' if age > 0 else 'before'} their stamps"
     if not source.separate_clocks and abs(age) < _OTHER_CLOCK:
@@ -233,4 +270,5 @@ def _on_one_clock(log: Log, source: Source) -> Log:
         [Entry(moved(time), reading) for time, reading in log.entries],
         [Command(moved(time), inputs) for time, inputs in log.commands],
         [*log.notes, f"{apart}, so the stamps' clock is used, and the states' age is unknown"],
+        [scan._replace(time=moved(scan.time)) for scan in log.scans],
     )

@@ -1,7 +1,8 @@
 """What a model of one step predicts over spans of other lengths."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,6 +23,20 @@ class Residuals(NamedTuple):
     covariances: Array  # (count or 1, n, n)
 
 
+Carry = Callable[[Array, Array], Residuals]
+
+
+class Predictor(Protocol):
+    """A model that can be tested against a log."""
+
+    @property
+    def step(self) -> Part:
+        """One whole step."""
+
+    def carrier(self, spans: Spans) -> Carry:
+        """From the places of some spans and the errors (count, n) at their starts, to the ends'."""
+
+
 class Motion:
     """A step's model. `rates` are as for `Flow`."""
 
@@ -40,6 +55,16 @@ class Motion:
         padded = (noise + padding * np.diag(noise.diagonal()) for padding in _PADDINGS)
         motions = (Motion(self.step._replace(covariance=each), rates) for each in padded)
         return next((motion for motion in motions if motion.flow.divisible), self)
+
+    def carrier(self, spans: Spans) -> Carry:
+        """See `Predictor`."""
+        own, A, noise = self.residuals(spans)
+
+        def carried(at: Array, errors: Array) -> Residuals:
+            step, added = (A, noise) if spans.are_steps else (A[at], noise[at])
+            return Residuals((step @ errors[:, :, None])[:, :, 0] + own[at], step, added)
+
+        return carried
 
     def residuals(self, spans: Spans) -> Residuals:
         """How far each span ends from its prediction."""
@@ -82,3 +107,11 @@ class Motion:
             )
         lengths = np.arange(len(parts)) / _NODES
         return Part(*(CubicSpline(lengths, np.array(each)) for each in zip(*parts, strict=True)))
+
+
+def rescaled(errors: Array, covariances: Array, wanted: Array) -> Array:
+    """Errors that have these covariances, mapped so that they have the wanted one."""
+    unit = np.sqrt(covariances.diagonal(axis1=1, axis2=2).max(axis=0))
+    floor = np.diag(np.where(unit > 0, 1e-10 * unit**2, 1.0))
+    white = np.linalg.solve(np.linalg.cholesky(covariances + floor), errors[:, :, None])
+    return white[:, :, 0] @ np.linalg.cholesky(wanted + floor).T

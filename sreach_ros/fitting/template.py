@@ -14,11 +14,13 @@ from sreach_ros.model.dynamics import is_constant
 from sreach_ros.model.planar import GEOMETRY_FILES
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.reader import read_problem
+from sreach_ros.model.unicycle import Unicycle
 from sreach_ros.numerics import Array
 from sreach_ros.text.fields import MATRIX_FILE, Field, Origin
 from sreach_ros.text.files import PathLike, user_path
 
 _NAMES = ("name", "states", "inputs")
+_LAGS = ("speed_lag", "turn_lag")
 _NOT_NEEDED = ("feedback", "evidence")
 
 
@@ -32,6 +34,9 @@ def stated_model(root: Field, with_dynamics: bool) -> Problem:
             raise root["states"].expected("the states' names, since there are no dynamics")
         n, m = len(root["states"].items()), len(root["inputs"].items()) if root["inputs"] else 0
         mapping["dynamics"] = {"A": np.eye(n), "B": np.zeros((n, m)) if m else None}
+    elif with_dynamics and isinstance(model := mapping["dynamics"], dict):
+        lags = dict.fromkeys(_LAGS, 0) if model.get("model") == "unicycle" else {}
+        mapping["dynamics"] = lags | model
     problem = read_problem(Field({**mapping, "noise": {"variance": 0}}, root.origin))
     if not with_dynamics and not (is_constant(problem.A) and is_constant(problem.B)):
         raise root["dynamics"].error("vary with the step, and a log does not say which step it is")
@@ -65,12 +70,14 @@ def fitted_text(root: Field, found: Fit, with_dynamics: bool, output: PathLike) 
             return {inner: typed(item, inner) for inner, item in value.items()}
         if isinstance(value, list):
             return [typed(item) for item in value]
-        if isinstance(value, str) and root.origin.folder is not None and _names_a_file(value):
+        if isinstance(value, str) and root.origin.folder is not None and _names_a_file(key, value):
             return os.path.relpath(root.origin.folder / user_path(value), folder)
         return _scalar(value) if isinstance(value, str) else value
 
     mapping, (A, B, *_) = typed(root.value), found.estimate.model
-    if with_dynamics:
+    if with_dynamics and found.unicycle:
+        mapping["dynamics"] = {"model": "unicycle", **stated_lags(found.unicycle)}
+    elif with_dynamics:
         mapping["dynamics"] = {"A": A.tolist()} | ({"B": B.tolist()} if B.size else {})
     mapping["dynamics"].pop("F", None)  # the residuals are of the states themselves
     mapping |= {"noise": found.noise, "evidence": found.evidence.to_mapping()}
@@ -83,7 +90,14 @@ def fitted_text(root: Field, found: Fit, with_dynamics: bool, output: PathLike) 
     return "".join(f"# {' '.join(note.split())}\n" for note in notes) + body
 
 
-def _names_a_file(value: str) -> bool:
+def stated_lags(unicycle: Unicycle) -> dict[str, float]:
+    """The lags as a problem file states them, to 10 microseconds."""
+    return {key: round(getattr(unicycle, key), 5) for key in _LAGS}
+
+
+def _names_a_file(key: str, value: str) -> bool:
+    if key == "map":
+        return value.lower() not in ("true", "false")
     return bool(MATRIX_FILE.search(value)) or value.lower().endswith(GEOMETRY_FILES)
 
 

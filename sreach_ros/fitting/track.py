@@ -72,7 +72,7 @@ def unwrapped(log: Log, names: Sequence[str]) -> Log:
     for place, reading, state in zip(places, readings, states, strict=True):
         if notes and isinstance(reading, Reading):
             entries[place] = entries[place]._replace(reading=reading._replace(state=state))
-    return Log(entries, log.commands, log.notes + notes)
+    return replace(log, entries=entries, notes=log.notes + notes)
 
 
 def _turn(times: Array, values: Array) -> float:

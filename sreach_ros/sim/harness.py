@@ -6,58 +6,98 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sreach_ros.errors import SreachError
+from sreach_ros.model.problem import Problem
+from sreach_ros.model.unicycle import YAW
 from sreach_ros.numerics import Array
 from sreach_ros.online.monitor import Monitor
 from sreach_ros.sets.reach_sets import ReachSets
+from sreach_ros.sim.obstacles import Obstacles
 from sreach_ros.sim.plant import Plant
 from sreach_ros.sim.validation import confidence_interval
 
-Controller = Callable[[Array, int, Monitor], Any]
+Controller = Callable[..., Any]
 
 
 class Trial(NamedTuple):
-    """The chance of leaving the tube lies between `low` and `high`, at the confidence asked."""
+    """The chance of a violation lies between `low` and `high`, at the confidence asked."""
 
     episodes: int
-    violations: int
+    violations: int  # episodes that left the tube, or touched an obstacle
     low: float
     high: float
-    failures: list[Array]  # the paths of the first episodes that left it
+    failures: list[Array]  # the paths of the first of them
 
 
 def run_episodes(
-    sets: ReachSets,
+    sets: ReachSets | Problem,
     controller: Controller,
     state: Any,
     episodes: int = 1000,
     seed: int = 0,
     confidence: float = 0.99,
+    steps: int | None = None,
+    world: Problem | None = None,
 ) -> Trial:
     """Run `controller(state, step, monitor) -> input` for N steps, many times, from one state.
 
-    An input that is not in the input set raises `SreachError`.
+    A problem that is the same at every step may run for more `steps`. The true obstacles are the
+    map and polygon of `world`, by default the problem's own. With `scan: true` the controller
+    gets a fourth argument, the `points` of a scan of them. An input that is not in the input set
+    raises `SreachError`.
     """
-    problem, monitor, plant = sets.problem, Monitor(sets), Plant(sets.problem, seed)
+    monitor = Monitor(sets)
+    problem, plant = monitor.problem, Plant(monitor.problem, seed)
     start = np.array(state, dtype=float).ravel()
     if len(start) != problem.state_size or episodes < 1 or not 0 < confidence < 1:
         raise SreachError(
             f"expected a state of {problem.state_size}, 1 or more episodes and a confidence "
             f"in (0, 1); found {len(start)}, {episodes} and {confidence}"
         )
-    violations, failures = 0, []
+    steps = problem.horizon if steps is None else steps
+    if steps < 1 or (steps > problem.horizon and not problem.is_steady):
+        most = "or more" if problem.is_steady else f"to {problem.horizon}, as the problem varies"
+        raise SreachError(f"steps: expected 1 {most}; found {steps}")
+    course, violations, failures = _Course(problem, world or problem, steps), 0, []
     for episode in range(episodes):
         path = [start]
-        for step in range(problem.horizon + 1):
-            if not problem.tube[step].contains(path[-1]):
-                violations += 1
-                failures += [np.array(path)] if violations <= 20 else []
-                break
-            if step < problem.horizon:
-                inputs = np.array(controller(path[-1].copy(), step, monitor), dtype=float).ravel()
-                if len(inputs) != problem.input_size or not problem.input_set.contains(inputs):
-                    raise SreachError(
-                        f"episode {episode}, step {step}: {inputs} is not in the input set"
-                    )
-                path.append(plant.step(step, path[-1][None], inputs)[0])
+        while not (violated := course.is_violated(path)) and (step := len(path) - 1) < steps:
+            given = controller(path[-1].copy(), step, monitor, *course.scans(path[-1]))
+            inputs = np.array(given, dtype=float).ravel()
+            if len(inputs) != problem.input_size or not problem.input_set.contains(inputs):
+                raise SreachError(
+                    f"episode {episode}, step {step}: {inputs} is not in the input set"
+                )
+            path.append(plant.step(step % problem.horizon, path[-1][None], inputs)[0])
+        violations += violated
+        failures += [np.array(path)] if violated and violations <= 20 else []
     low, high = confidence_interval(violations, episodes, confidence)
     return Trial(episodes, violations, low, high, failures)
+
+
+class _Course:
+    """What an episode must keep to."""
+
+    def __init__(self, problem: Problem, world: Problem, steps: int) -> None:
+        self._problem, self._space = problem, problem.free_space
+        self._tube = problem.tube[:1] * (steps - problem.horizon) + problem.tube
+        self._obstacles = Obstacles(world.free_space) if world.free_space else None
+        if self._space and not (self._obstacles and self._obstacles.regions):
+            raise SreachError("world: expected a problem with the true map or polygon")
+        if world.free_space and not self._space:
+            raise SreachError("world: needs the robot's radius, from the problem's free_space")
+
+    def is_violated(self, path: list[Array]) -> bool:
+        """Whether the last state is outside the tube, or the way to it touches an obstacle."""
+        if not self._tube[len(path) - 1].contains(path[-1]):
+            return True
+        if not (self._space and self._obstacles):
+            return False
+        start, end = path[-2:][0][self._space.plane], path[-1][self._space.plane]
+        return self._obstacles.touch(start, end, self._space.radius)
+
+    def scans(self, state: Array) -> list[Array]:
+        """One scan, if the problem needs it."""
+        if not (self._space and self._space.scan and self._obstacles):
+            return []
+        heading = state[YAW] if self._problem.unicycle else 0.0
+        return [self._obstacles.scan(state[self._space.plane], heading)]

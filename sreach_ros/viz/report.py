@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from sreach_ros.model.summary import facts
 from sreach_ros.sets.reach_sets import ReachSets
 from sreach_ros.sim.validation import LEAST_RISK, Check, outcome, tightest
+from sreach_ros.viz.cautions import cautions
 from sreach_ros.viz.risks import log_risk_axis
 from sreach_ros.viz.saving import render
 
@@ -30,6 +31,7 @@ def report_page(
     parts = [
         f"<h1>{escape(problem.name)}</h1>",
         "<p>The probabilities hold only as far as the model does.</p>",
+        *(f"<p><strong>{caution}</strong></p>" for caution in cautions(problem)),
         "<h2>Problem</h2>",
         _table((), facts(problem)),
         "<details><summary>The whole problem</summary><pre>"

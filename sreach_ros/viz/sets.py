@@ -62,7 +62,8 @@ def sets_figure(
         inside = [part.contains(paths[:, k]) for k, part in enumerate(problem.tube[step:])]
         draw_paths(axes, view, list(paths), np.all(inside, axis=0).tolist(), step)
         draw_risk(figure.add_subplot(1, 3, 3), problem, plan)
-    finish(axes, view, f"{problem.name} at step {step}")
+    scope = ", in the tube alone, without free_space" * bool(problem.free_space)
+    finish(axes, view, f"{problem.name} at step {step}{scope}")
     return figure
 
 
