@@ -1,17 +1,28 @@
 """The tails of rows under noise that is not normal, each from its own table."""
 
 import copy
+from typing import NamedTuple
 
 import numpy as np
 
 from sreach_ros.bounds.deviation import Source
 from sreach_ros.bounds.inversion import FIRST, LAST, NODES, SPACING, TailTable, tail_table
-from sreach_ros.bounds.tails import NORMAL, Tails
+from sreach_ros.bounds.tails import NORMAL, Derivatives, Tails
 from sreach_ros.model.distributions import FAMILIES
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 
 _SMOOTHING = np.array([1, 4, 6, 4, 1]) / 16
+
+
+class _Node(NamedTuple):
+    """The spline around the node nearest to each slack, per node of distance."""
+
+    value: Array
+    slope: Array
+    bend: Array
+    offset: Array  # of the slack from the node
+    below: Array  # how far the slack lies below the table, as a negative number
 
 
 class TabulatedTails(Tails):
@@ -64,13 +75,13 @@ class TabulatedTails(Tails):
         value = here + bend / 8 + offset * (slope + bend * offset / 2) + below * (slope - bend / 2)
         return value + NORMAL.convex(slack) if self._widened else value
 
-    def derivatives(self, slack: Array) -> tuple[Array, Array]:
+    def derivatives(self, slack: Array) -> Derivatives:
         _, slope, bend, offset, _ = self._spline(slack)
         falling, bending = -(slope + bend * offset) / SPACING, np.maximum(bend, 0.0) / SPACING**2
         if self._widened:
             extra = NORMAL.derivatives(slack)
-            return falling + extra[0], bending + extra[1]
-        return falling, bending
+            return Derivatives(falling + extra.slope, bending + extra.curvature)
+        return Derivatives(falling, bending)
 
     def floor(self, risk: float) -> Array:
         above = (self._points > risk).sum(axis=1)
@@ -83,15 +94,16 @@ class TabulatedTails(Tails):
         shares = np.linspace(0, 1, int(2 / np.sqrt(accuracy)))[:, None] ** 1.5
         return first + shares * (last - first)
 
-    def _spline(self, slack: Array) -> tuple[Array, Array, Array, Array, Array]:
-        """At the nearest node: value, differences, the offset, and what is left below the table."""
+    def _spline(self, slack: Array) -> _Node:
         place = np.nan_to_num((slack - FIRST) / SPACING)
         inside = place.clip(0.5, NODES - 2)
         node = (inside + 0.5).astype(int)
         flat = self._of_row * NODES + node
         before, here, after = (self._points.take(flat + shift) for shift in (-1, 0, 1))
         bend = (before - here) + (after - here)
-        return here, (after - before) / 2, bend, inside - node, np.minimum(place - inside, 0.0)
+        return _Node(
+            here, (after - before) / 2, bend, inside - node, np.minimum(place - inside, 0.0)
+        )
 
 
 def tabulated_tails(

@@ -1,11 +1,20 @@
 """The chance that a row breaks, as a function of its slack in standard deviations."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sreach_ros.numerics import Array
 
 _PEAK = float(1 / np.sqrt(2 * np.pi))
+
+
+class Derivatives(NamedTuple):
+    """How fast each row's `convex` tail falls, and its curvature."""
+
+    slope: Array
+    curvature: Array
 
 
 class Tails:
@@ -30,11 +39,11 @@ class Tails:
         excess = -slack
         return ndtr(np.minimum(excess, 0.0)) + _PEAK * np.maximum(excess, 0.0)
 
-    def derivatives(self, slack: Array) -> tuple[Array, Array]:
-        """How fast `convex` falls, and its curvature."""
+    def derivatives(self, slack: Array) -> Derivatives:
+        """Those of `convex`."""
         clipped = np.minimum(np.maximum(slack, 0.0), 30.0)
         slope = _PEAK * np.exp(-0.5 * clipped * clipped)
-        return slope, slope * clipped
+        return Derivatives(slope, slope * clipped)
 
     def floor(self, risk: float) -> Array | float:
         """A slack a little below what any one row needs at this risk."""

@@ -8,13 +8,14 @@ corridor, at a corner or through a wall.
 import math
 from collections.abc import Sequence
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from shapely.geometry import LineString, Point
 
-from sreach_ros.model.planar import convex_edges, lifted, read_plane, read_radius
+from sreach_ros.model.planar import HalfPlanes, convex_edges, lifted, read_plane, read_radius
 from sreach_ros.model.polyhedron import Polyhedron
-from sreach_ros.numerics import ROUNDING, Array
+from sreach_ros.numerics import ROUNDING
 from sreach_ros.text.fields import Field
 
 _CAP_EDGES = 2  # in each quarter of a piece's round ends; every edge costs some risk
@@ -33,9 +34,16 @@ def read_corridor(field: Field, names: Sequence[str], horizon: int) -> list[Poly
     for step, along in enumerate(stops):
         moves = range(max(step - 1, 0), min(step + 1, horizon))
         spans = dict.fromkeys(path.span(stops[k], stops[k + 1], along, window) for k in moves)
-        pieces = [lifted(*path.piece(field, *span, room), plane, len(names)) for span in spans]
+        pieces = [lifted(path.piece(field, span, room), plane, len(names)) for span in spans]
         sets.append(reduce(Polyhedron.intersection, pieces))
     return sets
+
+
+class _Span(NamedTuple):
+    """A stretch of the path, by the distance along it."""
+
+    start: float
+    end: float
 
 
 class _Path:
@@ -65,16 +73,17 @@ class _Path:
                 stops[step] = corner
         return sorted(stops.tolist())
 
-    def span(self, start: float, end: float, along: float, window: float) -> tuple[float, float]:
+    def span(self, start: float, end: float, along: float, window: float) -> _Span:
         """The stretch that serves a move: its leg within a window, unless it spans a corner."""
         leg = min(int(self._ends.searchsorted(start, side="right")), len(self._legs)) - 1
         first, last = self._ends[leg : leg + 2].tolist()
         if end > last:
-            return start, end
-        return max(along - window / 2, first), min(along + window / 2, last)
+            return _Span(start, end)
+        return _Span(max(along - window / 2, first), min(along + window / 2, last))
 
-    def piece(self, field: Field, start: float, end: float, room: float) -> tuple[Array, Array]:
-        """The normals and offsets of a convex piece around the chord of a stretch."""
+    def piece(self, field: Field, span: _Span, room: float) -> HalfPlanes:
+        """A convex piece around the chord of a stretch."""
+        start, end = span
         first, last = (
             np.array([np.interp(along, self._ends, axis) for axis in self._points.T])
             for along in (start, end)
@@ -84,10 +93,10 @@ class _Path:
         bulge = max((chord.distance(Point(corner)) for corner in skipped), default=0.0)
         if bulge >= room * (1 - 1e-6):  # no straight move gets round this bend: an empty set
             normals = np.array([[1.0, 1.0], [-1.0, -1.0], [1.0, -1.0], [-1.0, 1.0]])
-            return normals, normals @ first - room
+            return HalfPlanes(normals, normals @ first - room)
         # The buffer's corners lie on the true round ends, so it stays inside the corridor.
         outline = chord.buffer(room - bulge, _CAP_EDGES)
         if outline.is_empty:
             raise field["width"].error("is too small against the length of the path")
         normals, offsets = convex_edges(field, np.array(outline.convex_hull.exterior.coords))
-        return normals, offsets + normals @ first
+        return HalfPlanes(normals, offsets + normals @ first)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,18 +24,32 @@ class Dynamics:
     unicycle: Unicycle | None = None  # A and B are then those at rest, facing along x
 
 
-def zero_order_hold(A: Array, B: Array, dt: float) -> tuple[Array, Array]:
+class Discrete(NamedTuple):
+    """x+ = A x + B u."""
+
+    A: Array
+    B: Array
+
+
+class Section(NamedTuple):
+    """The `dynamics` section."""
+
+    dynamics: Dynamics
+    F: Array  # (N, n, p)
+
+
+def zero_order_hold(A: Array, B: Array, dt: float) -> Discrete:
     """The discrete matrices of x' = A x + B u when u is held for dt seconds."""
     from scipy.linalg import expm
 
     n, m = B.shape
     with np.errstate(all="ignore"):
         held = expm(np.block([[A, B], [np.zeros((m, n + m))]]) * dt)
-    return held[:n, :n], held[:n, n:]
+    return Discrete(held[:n, :n], held[:n, n:])
 
 
-def read_dynamics(field: Field, dt: float, horizon: int) -> tuple[Dynamics, Array]:
-    """The `dynamics` section: its A and B, and F as (N, n, p)."""
+def read_dynamics(field: Field, dt: float, horizon: int) -> Section:
+    """The section, in discrete time."""
     if isinstance(field.value, dict) and field["model"]:
         with np.errstate(all="ignore"):
             dynamics = _MODELS[field["model"].choice(_MODELS)](field, dt, horizon)
@@ -47,7 +62,7 @@ def read_dynamics(field: Field, dt: float, horizon: int) -> tuple[Dynamics, Arra
     F = field["F"].matrix(n, None, horizon) if field["F"] else _repeated(np.eye(n), horizon)
     if max(n, dynamics.B.shape[2], F.shape[2]) > limits.DIMENSION:
         raise field.error(f"has more states, inputs or noises than the limit of {limits.DIMENSION}")
-    return dynamics, F
+    return Section(dynamics, F)
 
 
 def is_constant(matrices: Array) -> bool:
@@ -123,11 +138,13 @@ def _dubins(field: Field, dt: float, horizon: int) -> Dynamics:
 
 def _unicycle(field: Field, dt: float, horizon: int) -> Dynamics:
     field.mapping("model", "speed_lag", "turn_lag", "F")
-    lags = [field[key].number() for key in ("speed_lag", "turn_lag")]
-    for key, lag in zip(("speed_lag", "turn_lag"), lags, strict=True):
-        if lag < 0:
+
+    def lag(key: str) -> float:
+        if field[key].number() < 0:
             raise field[key].expected("0 or more seconds")
-    model = Unicycle(*(max(lag, 1e-6 * dt) for lag in lags))
+        return max(field[key].number(), 1e-6 * dt)
+
+    model = Unicycle(speed_lag=lag("speed_lag"), turn_lag=lag("turn_lag"))
     _, (A,), (B,), _ = model.moves(np.zeros((1, 5)), np.zeros((1, 2)), np.array([dt]))
     return Dynamics(_repeated(A, horizon), _repeated(B, horizon), STATES, INPUTS, unicycle=model)
 

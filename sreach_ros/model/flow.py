@@ -32,6 +32,21 @@ class Part(NamedTuple):
     covariance: Array  # (n, n)
 
 
+class _Blocks(NamedTuple):
+    """A `Part` for each of several shares."""
+
+    A: Array
+    held: Array  # [B, drift]
+    noise: Array
+
+
+class _Series(NamedTuple):
+    """[A, B, drift, covariance] by powers of the share, for a step that is halved so often."""
+
+    halvings: int
+    terms: Array
+
+
 class Flow:
     """The parts of one step. `rates` is [L, M], for a model that states them."""
 
@@ -49,22 +64,21 @@ class Flow:
 
     def held(self, shares: Array) -> Array:
         """The B of each of many shares, as (count, n, m)."""
-        return self._blocks(shares)[1][:, :, :-1]
+        return self._blocks(shares).held[:, :, :-1]
 
     @property
     def pieces(self) -> int:
         """Into how many parts the step must be cut for the motion in each to be nearly even."""
-        return int(8 * 2 ** self._series[0])
+        return int(8 * 2**self._series.halvings)
 
-    def _blocks(self, shares: Array) -> tuple[Array, Array, Array]:
-        """A, [B, drift] and the covariance for each share."""
+    def _blocks(self, shares: Array) -> _Blocks:
         halvings, series = self._series
         n = len(self.step.A)
         blocks = (shares[:, None] ** _POWERS).dot(series).reshape(len(shares), n, -1)
         A, held, noise = blocks[:, :, :n], blocks[:, :, n:-n], blocks[:, :, -n:]
         for _ in range(halvings):
             A, held, noise = A @ A, A @ held + held, A @ noise @ A.transpose(0, 2, 1) + noise
-        return A, held, noise
+        return _Blocks(A, held, noise)
 
     @property
     def fault(self) -> str:
@@ -85,7 +99,7 @@ class Flow:
 
         n, m = self.step.B.shape
         if self._stated is not None:
-            held = zero_order_hold(self._stated[:, :n], np.eye(n), 1.0)[1]
+            held = zero_order_hold(self._stated[:, :n], np.eye(n), 1.0).B
             drift = np.linalg.lstsq(held, self.step.drift, rcond=None)[0]
             return np.column_stack([self._stated, drift])
         given = np.eye(n + m + 1)
@@ -124,8 +138,7 @@ class Flow:
         return (vectors * np.maximum(values, 0.0)).dot(vectors.T) * scale
 
     @cached_property
-    def _series(self) -> tuple[int, Array]:
-        """How often the step is halved, and [A, B, drift, covariance] for that, by powers of s."""
+    def _series(self) -> _Series:
         assert self.rates is not None
         n = len(self.rates)
         speed = float(np.abs(np.linalg.eigvals(np.abs(self.rates[:, :n]))).max())
@@ -136,4 +149,4 @@ class Flow:
         for power in range(2, _TERMS + 1):
             terms.append(np.hstack([motion, noise]))
             motion, noise = rate @ motion / power, (rate @ noise + noise @ rate.T) / power
-        return halvings, np.reshape(terms, (_TERMS, -1))
+        return _Series(halvings, np.reshape(terms, (_TERMS, -1)))

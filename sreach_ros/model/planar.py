@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely.wkt
@@ -20,6 +20,13 @@ GEOMETRY_FILES = (".wkt", ".txt", ".json", ".geojson")
 SOURCES = ("points", "wkt", "geojson")
 
 
+class HalfPlanes(NamedTuple):
+    """normals @ point <= offsets, in the plane."""
+
+    normals: Array  # (count, 2)
+    offsets: Array  # (count,)
+
+
 def read_polygon(field: Field, names: Sequence[str]) -> Polyhedron:
     """The states in which a disc of `radius` lies inside a convex polygon."""
     field.mapping("states", "radius", *SOURCES)
@@ -32,7 +39,7 @@ def read_polygon(field: Field, names: Sequence[str]) -> Polyhedron:
     radius = read_radius(field["radius"])
     if radius and Polygon(corners - corners.mean(axis=0)).buffer(-radius).is_empty:
         raise field["radius"].error(f"a disc of radius {radius:g} does not fit in the polygon")
-    return lifted(normals, offsets - radius, plane, len(names))
+    return lifted(HalfPlanes(normals, offsets - radius), plane, len(names))
 
 
 def read_plane(field: Field, names: Sequence[str]) -> list[int]:
@@ -103,7 +110,7 @@ def _floats(value: Any) -> Any:
     return [_floats(item) for item in value] if isinstance(value, list | tuple) else float(value)
 
 
-def convex_edges(field: Field, corners: Array) -> tuple[Array, Array]:
+def convex_edges(field: Field, corners: Array) -> HalfPlanes:
     """The unit normals and offsets of a polygon's edges, checked to be convex."""
     if len(corners) > limits.HALF_SPACES:
         raise field.error(f"has more corners than the limit of {limits.HALF_SPACES}")
@@ -124,11 +131,11 @@ def convex_edges(field: Field, corners: Array) -> tuple[Array, Array]:
             f"is not convex at corner {numbers[index]}, ({x:.9g}, {y:.9g}); give a convex part "
             "of it, a corridor, or use free_space"
         )
-    return normals + 0.0, np.einsum("ij,ij->i", normals, corners)
+    return HalfPlanes(normals + 0.0, np.einsum("ij,ij->i", normals, corners))
 
 
-def lifted(normals: Array, offsets: Array, plane: list[int], size: int) -> Polyhedron:
+def lifted(sides: HalfPlanes, plane: list[int], size: int) -> Polyhedron:
     """Half-planes as a set of whole states."""
-    A = np.zeros((len(offsets), size))
-    A[:, plane] = normals
-    return Polyhedron(A, offsets)
+    A = np.zeros((len(sides.offsets), size))
+    A[:, plane] = sides.normals
+    return Polyhedron(A, sides.offsets)

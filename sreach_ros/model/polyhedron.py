@@ -4,11 +4,27 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sreach_ros.numerics import ROUNDING, Array
+
+
+class Box(NamedTuple):
+    """A lower and an upper bound on each coordinate."""
+
+    lower: Array
+    upper: Array
+
+
+class _Balanced(NamedTuple):
+    """The rows A y <= b, of order one, where x = centre + unit * y."""
+
+    A: Array
+    b: Array
+    centre: Array
+    unit: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +78,7 @@ class Polyhedron:
         return (self.A != 0).sum(axis=1) == 1
 
     @cached_property
-    def stated_bounds(self) -> tuple[Array, Array]:
+    def stated_bounds(self) -> Box:
         """The lower and upper bounds from rows on a single coordinate; infinite without one."""
         lower, upper = [-math.inf] * self.A.shape[1], [math.inf] * self.A.shape[1]
         rows, columns = (self.A * self._single[:, None]).nonzero()
@@ -72,10 +88,10 @@ class Polyhedron:
                 lower[column] = max(lower[column], offset / factor + 0.0)
             else:
                 upper[column] = min(upper[column], offset / factor + 0.0)
-        return np.array(lower), np.array(upper)
+        return Box(np.array(lower), np.array(upper))
 
     @cached_property
-    def enclosure(self) -> tuple[Array, Array]:
+    def enclosure(self) -> Box:
         """`stated_bounds`, tightened by what each row implies. It may be loose, or infinite."""
         lower, upper = (bound.tolist() for bound in self.stated_bounds)
         slanted = ~self._single
@@ -95,10 +111,10 @@ class Polyhedron:
                         lower[i] = max(lower[i], end)
                     else:
                         upper[i] = min(upper[i], end)
-        return np.array(lower), np.array(upper)
+        return Box(np.array(lower), np.array(upper))
 
     @cached_property
-    def bounding_box(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> Box:
         """The smallest box around the set. An empty set has lower above upper."""
         if self.is_box:
             return self.stated_bounds
@@ -107,12 +123,12 @@ class Polyhedron:
         A, b, centre, unit = self._balanced()
         dimension = len(centre)
         if linprog(np.zeros(dimension), A, b, bounds=(None, None), method="highs").status == 2:
-            return np.full(dimension, np.inf), np.full(dimension, -np.inf)
+            return Box(np.full(dimension, np.inf), np.full(dimension, -np.inf))
         costs = np.vstack([np.eye(dimension), -np.eye(dimension)])
         results = [linprog(cost, A, b, bounds=(None, None), method="highs") for cost in costs]
         least = np.array([result.fun if result.status == 0 else -np.inf for result in results])
         lower, upper = centre + unit * least[:dimension], centre - unit * least[dimension:]
-        return np.minimum(lower, upper), upper
+        return Box(np.minimum(lower, upper), upper)
 
     @property
     def middle(self) -> Array:
@@ -144,8 +160,7 @@ class Polyhedron:
             keep[row] = (np.abs(miss) > allowed)[:-1].any() or miss[-1] > allowed[-1]
         return Polyhedron(self.A[keep], self.b[keep])
 
-    def _balanced(self) -> tuple[Array, Array, Array, Array]:
-        """Rows of order one in y, where x = centre + unit * y; also returns centre and unit."""
+    def _balanced(self) -> _Balanced:
         A, b, unit = self.A, self.b, np.ones(self.A.shape[1])
         for _ in range(4):
             rows = np.abs(A).max(axis=1)
@@ -157,7 +172,7 @@ class Polyhedron:
         centre = np.linalg.lstsq(A, b, rcond=None)[0]
         b = b - A @ centre
         size = float(np.median(np.abs(b))) or 1.0
-        return A, b / size, centre * unit, unit * size
+        return _Balanced(A, b / size, centre * unit, unit * size)
 
     def describe_row(self, row: int, names: Sequence[str]) -> str:
         """One half-space in words, such as "velocity >= -1"."""

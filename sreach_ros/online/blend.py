@@ -30,6 +30,14 @@ class Guarantee(NamedTuple):
     sampled: bool = False
 
 
+class Slice(NamedTuple):
+    """Some of many states, with their points and the bounds on those."""
+
+    place: slice
+    points: Array
+    probabilities: Array
+
+
 class Blend:
     """Gives a state the blended plan of the vertices around it, and that plan's guarantee."""
 
@@ -78,7 +86,7 @@ class Blend:
             return Guarantee(concave, self.is_sampled and bool(self._sampled.take(used).any()))
         return Guarantee(1 - risk)
 
-    def many(self, states: Array) -> Iterator[tuple[slice, Array, Array]]:
+    def many(self, states: Array) -> Iterator[Slice]:
         """The points and bounds for states (count, n), a slice of them at a time."""
         for first in range(0, len(states), _LOOKUPS):
             every_used, every_weight = self._weights.many(states[first : first + _LOOKUPS])
@@ -92,4 +100,4 @@ class Blend:
                 heights = np.einsum("ij,ij->i", weights, self.heights.take(used))
                 lost = np.abs(points - blended).dot(self._sensitivity) + self._rounding
                 concave = self._rule.probability(heights) - lost
-                yield place, points, np.where(hold, np.fmax(concave, 1 - risks), 0.0)
+                yield Slice(place, points, np.where(hold, np.fmax(concave, 1 - risks), 0.0))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,13 @@ class Verdicts:
 
     def __len__(self) -> int:
         return len(self.certified)
+
+
+class _Widest(NamedTuple):
+    """A point for each state, and whether a solve of its own could do no better."""
+
+    points: Array
+    settled: Array
 
 
 def judge_many(
@@ -91,11 +99,8 @@ def _in_batches(
     return todo[in_doubt[todo] & (best.probability[todo] < level)]
 
 
-def _widest_plans(rows: Rows, states: Array, risk: float, deadline: float) -> tuple[Array, Array]:
-    """For states in the tube, the points that meet a risk by the most, or miss it by the least.
-
-    Also says for which of them a solve of their own could not do better.
-    """
+def _widest_plans(rows: Rows, states: Array, risk: float, deadline: float) -> _Widest:
+    """For states in the tube, the points that meet a risk by the most, or miss it by the least."""
     n, size = states.shape[1], rows.matrix.shape[1]
     points = np.hstack([states, np.full((len(states), size - n), np.nan)])
     settled = np.zeros(len(states), dtype=bool)
@@ -103,7 +108,7 @@ def _widest_plans(rows: Rows, states: Array, risk: float, deadline: float) -> tu
     space = build_space(rows, states[0], prune=False)
     varying = ((kinds == TUBE) & (steps > rows.step)).any()  # hard rows that move with the state
     if varying or not space.feasible or not space.noisy:
-        return points, settled
+        return _Widest(points, settled)
     moves = rows.matrix[space.kept, :n] / space.unit[:, None]
     count = max(2, _BATCH_ENTRIES // margin_batch(space, risk, space.offset[None]).entries)
     for part in np.array_split(np.arange(len(states)), -(-len(states) // count)):
@@ -112,4 +117,4 @@ def _widest_plans(rows: Rows, states: Array, risk: float, deadline: float) -> tu
         y, stalled = interior_point.solve(batch, Stop(deadline * len(part)))
         points[part, n:] = space.points(y[:, 1:])[:, n:]
         settled[part] = ~stalled & (y[:, 0] < -_CLEAR)
-    return points, settled
+    return _Widest(points, settled)

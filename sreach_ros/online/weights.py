@@ -7,7 +7,7 @@ the monitor checks what they give.
 """
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,13 @@ from sreach_ros.sets.geometry import Fan, Frame, hull, hull_is_cheap, renumbered
 _INSIDE = -1e-9
 _THIN = 1e4  # a simplex whose weights change faster than this loses digits
 _WALL = 1e-7  # a facet this close to vertical covers nothing, and rounding decides its height
+
+
+class Weights(NamedTuple):
+    """The vertices that make up a state, and their shares; or a row of each for many states."""
+
+    used: Array
+    shares: Array
 
 
 def weight_finder(vertices: Array, heights: Array) -> "FacetLookup | WeightProgram | OnePoint":
@@ -47,12 +54,12 @@ class OnePoint:
     def __init__(self, heights: Array) -> None:
         self._best = np.array([heights.argmax()])
 
-    def __call__(self, state: Array) -> tuple[Array, Array]:
-        return self._best, np.ones(1)
+    def __call__(self, state: Array) -> Weights:
+        return Weights(self._best, np.ones(1))
 
-    def many(self, states: Array) -> tuple[Array, Array]:
+    def many(self, states: Array) -> Weights:
         """The vertices (count, used) and weights for each of some states."""
-        return self._best.repeat(len(states))[:, None], np.ones((len(states), 1))
+        return Weights(self._best.repeat(len(states))[:, None], np.ones((len(states), 1)))
 
 
 class FacetLookup:
@@ -74,7 +81,7 @@ class FacetLookup:
         planes = np.column_stack([self._slopes.T, self._levels])
         self._fan = Fan(np.dstack([self._linear, self._constant]), neighbours, -planes)
 
-    def __call__(self, state: Array) -> tuple[Array, Array]:
+    def __call__(self, state: Array) -> Weights:
         shift = state - self._centre
         facet = (shift.dot(self._slopes) + self._levels).argmin()
         weights = self._linear[facet].dot(shift) + self._constant[facet]
@@ -83,9 +90,9 @@ class FacetLookup:
             return self._search(shift)
         if least < 0:
             weights = np.maximum(weights, 0.0)
-        return self._simplices[facet], weights / sum(weights.tolist())
+        return Weights(self._simplices[facet], weights / sum(weights.tolist()))
 
-    def many(self, states: Array) -> tuple[Array, Array]:
+    def many(self, states: Array) -> Weights:
         """The vertices (count, used) and weights for each of some states."""
         shifts = np.column_stack([states - self._centre, np.ones(len(states))])
         facets, found = self._fan.locate(shifts)
@@ -94,9 +101,9 @@ class FacetLookup:
         thin = self._thin.take(facets).nonzero()[0]
         for index in thin[found[thin].min(axis=1) > -0.1]:  # the rest are plainly outside
             used[index], weights[index] = self._search(shifts[index, :-1])
-        return used, weights
+        return Weights(used, weights)
 
-    def _search(self, shift: Array) -> tuple[Array, Array]:
+    def _search(self, shift: Array) -> Weights:
         """For a tie, a sliver or a state outside: the highest simplex that misses least."""
         every = self._linear.reshape(-1, len(shift)).dot(shift).reshape(self._constant.shape)
         every += self._constant
@@ -109,7 +116,7 @@ class FacetLookup:
         distance = np.abs(blended - shift.dot(self._to_local)).max(axis=1)
         heights = (weights * self._heights[tied]).sum(axis=1)
         best = np.where(distance <= distance.min() + 1e-12, heights, -np.inf).argmax()
-        return self._simplices[tied[best]], weights[best]
+        return Weights(self._simplices[tied[best]], weights[best])
 
 
 class WeightProgram:
@@ -132,7 +139,7 @@ class WeightProgram:
         )
         self._count = count
 
-    def __call__(self, state: Array) -> tuple[Array, Array]:
+    def __call__(self, state: Array) -> Weights:
         target = np.append(np.clip(self._frame.local(state), -1e6, 1e6), 1.0)
         self._lower[: len(target)] = self._upper[: len(target)] = target
         self._solver.update(l=self._lower, u=self._upper)
@@ -146,16 +153,16 @@ class WeightProgram:
         miss = target - equations.dot(weights)
         shares = np.linalg.lstsq(equations * weights, miss, rcond=None)[0]
         weights = np.maximum(weights * (1 + shares), 1e-300)
-        return used, weights / weights.sum()
+        return Weights(used, weights / weights.sum())
 
-    def many(self, states: Array) -> tuple[Array, Array]:
+    def many(self, states: Array) -> Weights:
         """The vertices (count, used) and weights for each of some states."""
         weights = np.zeros((len(states), self._count))
         for row, state in zip(weights, states, strict=True):
             used, found = self(state)
             row[used] = found
         used = np.argsort(-weights, axis=1)[:, : np.count_nonzero(weights, axis=1).max()]
-        return used, np.take_along_axis(weights, used, axis=1)
+        return Weights(used, np.take_along_axis(weights, used, axis=1))
 
 
 def weight_solver(quadratic: Any, linear: Array, rows: Any, lower: Array, upper: Array) -> Any:

@@ -49,6 +49,20 @@ class Outcome(NamedTuple):
     hopeless: bool = False
 
 
+class _Solution(NamedTuple):
+    """A QP's answer, and DAQP's flag."""
+
+    y: Array
+    flag: int
+
+
+class _Risk(NamedTuple):
+    """The noisy rows' slacks, and the sum of their tails."""
+
+    slack: Array
+    total: float
+
+
 class _Program(NamedTuple):
     """What does not depend on the state or its covariance. Free inputs are middle + scale y."""
 
@@ -103,15 +117,13 @@ class _Search:
         noisy, size = int(kept.searchsorted(rows.noisy)), len(program.half)
         offset = (offset - 1e-8 * reach)[kept]  # less the solver's own tolerance
         self._matrix = np.zeros((len(kept) + 1, size))
-        np.divide(program.moves.take(kept, axis=0), rows.unit[kept][:, None], self._matrix[:-1])
+        self._matrix[:-1] = program.moves.take(kept, axis=0) / rows.unit[kept][:, None]
         self._upper = np.concatenate([program.half, offset, [1.0]])
         self._lower = program.lower[: len(self._upper)]
         self._multipliers, self._floors = np.zeros(len(self._upper)), slice(size, size + noisy)
         self._rates, self._offset = self._matrix[:noisy], offset[:noisy]
-        self._tails, self._escape = (
-            rows.tails.take(kept[:noisy]),
-            (program.escape / rows.unit)[kept[:noisy]],
-        )
+        self._tails = rows.tails.take(kept[:noisy])
+        self._escape = (program.escape / rows.unit)[kept[:noisy]]
         self._floor = self._tails.floor(risk)
         self._upper[self._floors] -= self._floor
         self._risk, self._half, self._weights, self._wanted = risk, program.half, weights, wanted
@@ -123,10 +135,7 @@ class _Search:
         risk, floors, usual = self._risk, self._floors, self._upper[self._floors].copy()
         far = self._escape > _FAR
         raised = far * (self._tails.floor(_RAISED * risk) - self._floor)
-        aimed = np.where(self._weights > 0, self._wanted, y)
-        pressing = self._rates.dot(aimed) > usual
-        pressure = (pressing > far).dot(self._rates) * (self._weights == 0)
-        y = np.where(pressure, np.copysign(self._half, -pressure), y)
+        y = self._helping(y, near=~far)
         bend, price, aim = None, 0.0, risk
         for _ in range(_ROUNDS):
             self._upper[floors] = usual - raised
@@ -135,7 +144,9 @@ class _Search:
                 break
             if flag == _INFEASIBLE and (raised.any() or aim < risk * _CLOSE_AIM):
                 raised, aim = 0 * raised, risk * _CLOSE_AIM
-                bend = bend if bend is None else self._linearise(y, *self._risk_at(y), aim)
+                if bend is not None:
+                    slack, total = self._risk_at(y)
+                    bend = self._linearise(y, slack, total, aim)
                 continue
             if flag != _SOLVED:
                 return Outcome(hopeless=flag == _INFEASIBLE and self._is_exact)
@@ -149,11 +160,11 @@ class _Search:
             settled = bend is None or (aim > risk * _SAFE_AIM and self._size(y - before) < _SETTLED)
             if settled and not free and total < _OVERRUN * risk and not costly.any():
                 mended = y if total <= risk else self._mended(y, slack, total)
-                if mended is y or self._risk_at(mended)[1] <= risk:
+                if mended is y or self._risk_at(mended).total <= risk:
                     return Outcome(mended)
             # While the target itself is in reach, a margin costs nothing and ends the search.
             aim, price = risk * (_SAFE_AIM if free else _CLOSE_AIM), self._price()
-            bend = self._linearise(y, slack, total, aim) if total > 0.5 * risk else None
+            bend = self._linearise(y, slack, total, aim, least=0.5 * risk)
             raised[costly] = 0.0
         return Outcome()
 
@@ -172,10 +183,10 @@ class _Search:
             y, (slack, total), price = found, self._risk_at(found), self._price()
             if settled and total <= self._risk:
                 return Outcome(y)
-        self._matrix[-1], self._upper[-1] = 0.0, 1.0
+        self._drop_tangent()
         return Outcome() if stop.fired else self.closely(y, stop)
 
-    def _solve(self, y: Array, bend: Array | None, price: float) -> tuple[Array, int]:
+    def _solve(self, y: Array, bend: Array | None, price: float) -> _Solution:
         """One QP around y, with the convex part of h's curvature at this price of risk."""
         if bend is not None and price > 0 and (whole := bend.sum()):
             centred = self._rates - bend.dot(self._rates) / whole
@@ -189,25 +200,30 @@ class _Search:
             hessian, linear, *bounds, primal_tol=1e-9, dual_start=self._multipliers
         )
         self._multipliers = info["lam"] if flag == _SOLVED else 0 * self._lower
-        return found, flag
+        return _Solution(found, flag)
 
     def _price(self) -> float:
         """What the last QP would have paid for a standard deviation more of risk."""
         return float(self._multipliers[-1] + self._multipliers[self._floors].sum())
 
     def _size(self, change: Array) -> float:
+        """The length of a change in the entries that have a target."""
         change = self._weights * change
         return math.sqrt(change.dot(change))
 
-    def _risk_at(self, y: Array) -> tuple[Array, float]:
-        """The noisy rows' slacks, and the sum of their tails."""
+    def _risk_at(self, y: Array) -> _Risk:
         slack = self._offset - self._rates.dot(y)
-        return slack, float(self._tails.convex(slack).sum())
+        return _Risk(slack, float(self._tails.convex(slack).sum()))
 
-    def _linearise(self, y: Array, slack: Array, total: float, aim: float) -> Array | None:
-        """Make the last row h's tangent at y. Returns each row's share in h's curvature."""
-        if not 1e-6 * aim < total < 0.45:
-            self._matrix[-1], self._upper[-1], self._multipliers[-1] = 0.0, 1.0, 0.0
+    def _linearise(
+        self, y: Array, slack: Array, total: float, aim: float, least: float = 0.0
+    ) -> Array | None:
+        """Make the last row h's tangent at y, unless the sum of tails is below `least`.
+
+        Returns each row's share in h's curvature; None without a tangent.
+        """
+        if not max(least, 1e-6 * aim) < total < 0.45:
+            self._drop_tangent()
             return None
         height = float(ndtri(total))
         density = math.exp(-height * height / 2) / math.sqrt(2 * math.pi)
@@ -215,6 +231,16 @@ class _Search:
         self._matrix[-1] = tangent = slope.dot(self._rates) / density
         self._upper[-1] = float(ndtri(aim)) - height + tangent.dot(y)
         return bend / density
+
+    def _drop_tangent(self) -> None:
+        self._matrix[-1], self._upper[-1], self._multipliers[-1] = 0.0, 1.0, 0.0
+
+    def _helping(self, y: Array, near: Array) -> Array:
+        """y, with the inputs without a target set against those `near` rows that it would break."""
+        aimed = self._weights > 0
+        broken = self._rates.dot(np.where(aimed, self._wanted, y)) > self._upper[self._floors]
+        pressure = (broken & near).dot(self._rates) * ~aimed
+        return np.where(pressure, np.copysign(self._half, -pressure), y)
 
     def _mended(self, y: Array, slack: Array, total: float) -> Array:
         """Moved just beyond h's tangent, by the entries that have a target and room to move."""

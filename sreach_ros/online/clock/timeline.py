@@ -61,6 +61,28 @@ class Motion(NamedTuple):
     overcharged: bool  # whether a part of a step was charged the noise of a whole one
 
 
+class Heading(NamedTuple):
+    """A measured yaw, and by how much it may have differed at the time in question."""
+
+    yaw: float
+    doubt: float
+
+
+class _Stretch(NamedTuple):
+    """The part of one of the model's steps that lies between two times."""
+
+    step: int
+    start: float
+    end: float
+
+
+class _Inputs(NamedTuple):
+    """Inputs in a row, and the times at which they begin, then that at which the last ends."""
+
+    held: list[Held]
+    times: list[float]
+
+
 class Timeline:
     """Keeps each input with the time from which it acts, for as long as `memory` seconds."""
 
@@ -152,23 +174,22 @@ class Timeline:
         )
         return reduce(joined, pieces)
 
-    def heading_at(self, time: float) -> tuple[float, float]:
-        """The measured heading near a time, and by how much the robot turned around then."""
-        seen = [each for each in self._measurements if each.heading is not None]
-        after = min(bisect_right([each.time for each in seen], time), len(seen) - 1)
+    def heading_at(self, time: float) -> Heading:
+        """From the two measurements around a time, or else the last two."""
+        seen = [
+            (each.time, each.heading) for each in self._measurements if each.heading is not None
+        ]
         if not seen:
-            return 0.0, 0.0
-        first, last = seen[max(after - 1, 0)], seen[after]
-        turned = abs(math.remainder((last.heading or 0.0) - (first.heading or 0.0), math.tau))
-        beyond = (time - last.time) / max(last.time - first.time, INSTANT)
-        if not math.isfinite(turned):
+            return Heading(0.0, 0.0)
+        after = min(bisect_left(seen, (time - INSTANT,)), len(seen) - 1)
+        (before, earlier), (then, yaw) = seen[max(after - 1, 0)], seen[after]
+        if not math.isfinite(yaw - earlier):
             raise Refusal("bad_state", "the orientation gives no heading for the scan")
-        return last.heading or 0.0, turned * (
-            max(beyond, 1.0) if abs(time - last.time) > INSTANT else 0
-        )
+        rate = abs(math.remainder(yaw - earlier, math.tau)) / max(then - before, INSTANT)
+        return Heading(yaw, rate * abs(time - then))
 
-    def _steps(self, start: float, end: float) -> Iterator[tuple[int, float, float]]:
-        """The model's steps between two times, each with the part of it that is between them."""
+    def _steps(self, start: float, end: float) -> Iterator[_Stretch]:
+        """The model's steps between two times."""
         if start < self.known_from - INSTANT:
             raise Refusal("bad_state", "the inputs that have acted since this state are unknown")
         dt, origin = self.problem.dt, end if self.origin is None else self.origin
@@ -178,13 +199,12 @@ class Timeline:
         last = max(math.ceil((end - INSTANT - origin) / dt), first + 1)
         edges = [start, *(origin + step * dt for step in range(first + 1, last)), end]
         for step, (since, until) in enumerate(pairwise(edges), start=first):
-            yield min(max(step, 0), self.problem.horizon - 1), since, until
+            yield _Stretch(min(max(step, 0), self.problem.horizon - 1), since, until)
 
-    def _held(self, start: float, end: float) -> tuple[list[Held], list[float]]:
-        """The inputs between two times, and the times at which they begin and end."""
+    def _held(self, start: float, end: float) -> _Inputs:
         first = bisect_right(self._times, start + INSTANT) - 1
         last = max(bisect_left(self._times, end - INSTANT), first + 1)
-        return self._inputs[first:last], [start, *self._times[first + 1 : last], end]
+        return _Inputs(self._inputs[first:last], [start, *self._times[first + 1 : last], end])
 
     def _drive(self, start: float, end: float) -> Drive:
         """A unicycle's inputs, with a whole step's noise for each step that they touch."""
