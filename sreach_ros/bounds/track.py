@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from sreach_ros.bounds.belief import Belief
 from sreach_ros.model.problem import Problem
-from sreach_ros.model.unicycle import SPEED, YAW
+from sreach_ros.model.unicycle import SPEED, YAW, Moves
 from sreach_ros.numerics import Array
 
 _SHARE = 0.1  # of the risk, that is spent on the linearisation
@@ -57,10 +57,7 @@ class Trust(NamedTuple):
 
 def follow(problem: Problem, belief: Belief, drive: Drive) -> Track:
     """The track of a unicycle from a belief."""
-    assert problem.unicycle is not None
-    step, count = problem.flow(0).step, len(drive.inputs)
-    drifts = np.outer(drive.durations / problem.dt, step.drift)
-    moves = problem.unicycle.drive(belief.mean, drive.inputs, drive.durations, drifts)
+    step, count, moves = problem.flow(0).step, len(drive.inputs), _moves(problem, belief, drive)
     covariances = [tightest_error(problem, belief) + (0 if belief.noise is None else belief.noise)]
     transition = np.eye(5)
     for A, kick in zip(moves.by_state, drive.kicks.tolist(), strict=True):
@@ -75,6 +72,11 @@ def follow(problem: Problem, belief: Belief, drive: Drive) -> Track:
     bends = np.full(count + 1, belief.bend)
     bends[1:] += (moves.lengths * yaw**2 / 2 + drive.durations * speed * yaw).cumsum()
     return Track(np.vstack([belief.mean, moves.ends]), stacked, reaches, bends, transition)
+
+
+def mean_path(problem: Problem, belief: Belief, drive: Drive) -> Array:
+    """A track's `means` alone."""
+    return np.vstack([belief.mean, _moves(problem, belief, drive).ends])
 
 
 def carried(problem: Problem, belief: Belief, drive: Drive) -> Belief:
@@ -111,6 +113,12 @@ def tightest_error(problem: Problem, belief: Belief) -> Array:
     total = sum(sizes)
     covers = [part * total / size for part, size in zip(belief.parts, sizes, strict=True) if size]
     return sum(covers, np.zeros_like(belief.parts[0]))
+
+
+def _moves(problem: Problem, belief: Belief, drive: Drive) -> Moves:
+    assert problem.unicycle is not None
+    drifts = np.outer(drive.durations / problem.dt, problem.flow(0).step.drift)
+    return problem.unicycle.drive(belief.mean, drive.inputs, drive.durations, drifts)
 
 
 def _reaches(reach: Array | None, by_state: Array, by_input: Array, doubts: Array | None) -> Array:

@@ -6,6 +6,7 @@ held, x + iy moves by the integral of v exp(i yaw), which Gauss's rule gives.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from sreach_ros.numerics import Array
 STATES, INPUTS = ("x", "y", "yaw", "v", "w"), ("v_command", "w_command")
 X, Y, YAW, SPEED, TURN = range(5)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_NODES, _WEIGHTS, _ONES = (_NODES + 1) / 2, _WEIGHTS / 2, np.ones(len(_NODES))
 
 
 class Moves(NamedTuple):
@@ -36,47 +37,30 @@ class Unicycle:
 
     def move(self, states: Array, inputs: Array, seconds: float) -> Array:
         """Where states (..., 5) are after a time, without noise."""
-        starts = np.reshape(states, (-1, 5))
-        held = np.broadcast_to(inputs, (len(starts), 2))
-        return self.moves(starts, held, np.full(len(starts), seconds)).ends.reshape(
-            np.shape(states)
-        )
+        starts = states.reshape(-1, 5)
+        held = np.zeros((len(starts), 2)) + inputs
+        return self.moves(starts, held, np.full(len(starts), seconds)).ends.reshape(states.shape)
 
     def moves(self, starts: Array, inputs: Array, durations: Array) -> Moves:
         """From each of the states (count, 5), under its own input and for its own time."""
-        (_, _, yaw, speed, turn), (wanted_speed, wanted_turn) = starts.T, inputs.T
-        speed_left, turn_left = (
-            np.exp(-durations / self.speed_lag),
-            np.exp(-durations / self.turn_lag),
-        )
-        turn_memory = self.turn_lag * (1 - turn_left)  # the heading that a unit of w adds
-        # At the nodes: the time that each stands for, and how much of that keeps the old speed.
-        times, spans = durations[:, None] * _NODES, durations[:, None] * _WEIGHTS
-        kept = spans * np.exp(-times / self.speed_lag)
-        kept[:, 0] += self.speed_lag * (1 - speed_left) - kept.sum(axis=1)  # exact for any lag
-        memory = self.turn_lag * (1 - np.exp(-times / self.turn_lag))
-        headings = yaw[:, None] + turn[:, None] * memory + wanted_turn[:, None] * (times - memory)
-        driven = speed[:, None] * kept + wanted_speed[:, None] * (spans - kept)
+        even = len(set(durations.tolist())) == 1
+        lags = _even_lags(self, durations[0]) if even else _lags(self, durations)
+        given = np.concatenate([starts, inputs], axis=1)
+        yaw, speed, turn, wanted_speed, wanted_turn = given.T[2:, :, None]
+        ways = np.exp(1j * (yaw + turn * lags.memory + wanted_turn * lags.turned))
+        driven = speed * lags.kept + wanted_speed * lags.gained
         sideways = 1j * driven
-        effects = [
-            driven,
-            sideways,
-            kept,
-            sideways * memory,
-            spans - kept,
-            sideways * (times - memory),
-        ]
-        totals = (np.array(effects) * np.exp(1j * headings)).sum(axis=2).T
-        # Columns: x, y, yaw, v, w, then the two inputs.
-        derivatives = np.zeros((len(starts), 5, 7))
-        derivatives[:, :3, :3] = np.eye(3)
-        derivatives[:, X, 2:], derivatives[:, Y, 2:] = totals[:, 1:].real, totals[:, 1:].imag
-        derivatives[:, YAW, TURN], derivatives[:, YAW, 6] = turn_memory, durations - turn_memory
-        derivatives[:, SPEED, SPEED], derivatives[:, SPEED, 5] = speed_left, 1 - speed_left
-        derivatives[:, TURN, TURN], derivatives[:, TURN, 6] = turn_left, 1 - turn_left
-        ends = (derivatives @ np.hstack([starts, inputs])[:, :, None])[:, :, 0]  # the linear states
-        ends[:, X], ends[:, Y] = starts[:, X] + totals[:, 0].real, starts[:, Y] + totals[:, 0].imag
-        return Moves(ends, derivatives[:, :, :5], derivatives[:, :, 5:], np.abs(driven).sum(axis=1))
+        # How x + iy moves with yaw, v, w and the two inputs.
+        effects = sideways, lags.kept, sideways * lags.memory, lags.gained, sideways * lags.turned
+        totals = np.empty((len(starts), 5), dtype=complex)
+        for column, effect in enumerate(effects):
+            totals[:, column] = (effect * ways).dot(_ONES)
+        derivatives = lags.linear.repeat(len(starts), axis=0) if even else lags.linear
+        ends = (derivatives @ given[:, :, None])[:, :, 0]
+        ends[:, X] += totals[:, 0].imag  # the move is -i times its derivative by the yaw
+        ends[:, Y] -= totals[:, 0].real
+        derivatives[:, X, 2:], derivatives[:, Y, 2:] = totals.real, totals.imag
+        return Moves(ends, derivatives[:, :, :5], derivatives[:, :, 5:], np.abs(driven).dot(_ONES))
 
     def drive(self, state: Array, inputs: Array, durations: Array, drifts: Array) -> Moves:
         """One move after another. Each ends with its own drift (count, 5) added."""
@@ -96,6 +80,37 @@ class Unicycle:
         moves.ends[:] += drifts
         moves.ends[:, :2] = state[:2] + moves.ends[:, :2].cumsum(axis=0)
         return moves
+
+
+class _Lags(NamedTuple):
+    """What the lags do over some times, whatever the state. All but the last are at the nodes."""
+
+    kept: Array  # (count, 8): the distance that a unit of the old speed gives
+    gained: Array  # and a unit of the wanted speed
+    memory: Array  # the heading that a unit of the old turn rate has added
+    turned: Array  # and a unit of the wanted one
+    linear: Array  # (count, 5, 7): the ends by the state and the input, but for the position's move
+
+
+def _lags(model: Unicycle, durations: Array) -> _Lags:
+    speed_left = np.exp(-durations / model.speed_lag)
+    turn_left = np.exp(-durations / model.turn_lag)
+    turn_memory = model.turn_lag * (1 - turn_left)
+    times, spans = durations[:, None] * _NODES, durations[:, None] * _WEIGHTS
+    kept = spans * np.exp(-times / model.speed_lag)
+    kept[:, 0] += model.speed_lag * (1 - speed_left) - kept.sum(axis=1)  # exact for any lag
+    memory = model.turn_lag * (1 - np.exp(-times / model.turn_lag))
+    linear = np.zeros((len(durations), 5, 7))
+    linear[:, :3, :3] = np.eye(3)
+    linear[:, YAW, TURN], linear[:, YAW, 6] = turn_memory, durations - turn_memory
+    linear[:, SPEED, SPEED], linear[:, SPEED, 5] = speed_left, 1 - speed_left
+    linear[:, TURN, TURN], linear[:, TURN, 6] = turn_left, 1 - turn_left
+    return _Lags(kept, spans - kept, memory, times - memory, linear)
+
+
+@lru_cache(maxsize=16)
+def _even_lags(model: Unicycle, seconds: float) -> _Lags:
+    return _lags(model, np.array([seconds]))
 
 
 def unwrapped(state: Array, near: Array) -> Array:

@@ -100,6 +100,24 @@ def test_at_a_wall_the_robot_can_turn_and_leave_but_not_push(gap, by_scan):
 
 
 @pytest.mark.parametrize("by_scan", [False, True])
+@pytest.mark.parametrize("yaw", [-0.9, 0.9])
+def test_wheels_that_do_not_drift_turn_round_at_their_limit(yaw, by_scan):
+    """A turn towards the wall's normal is riskier than a stop, which is only just certified."""
+    filtered, state, actions = shield_for(ROOM, by_scan), np.array([2.5, 0, yaw, 0, 0]), set()
+    for command in [[0.5, 0]] * 25 + [[0, -np.sign(yaw) * 1.5]] * 25:
+        inputs, action, _ = filtered(state, command)
+        state, actions = roll(state, inputs, 0.1), actions | {action}
+    assert abs(state[2] - yaw) > 3
+    assert (actions, clearance(ROOM, state) < 0.08) == ({"passed", "changed"}, True)
+
+
+def test_a_long_recovery_backs_off_gently():
+    filtered = shield_for(shapely.box(-3, -0.24, 3, 0.24), False, recover=True)
+    assert filtered([0, 0, 0, 0, 0], [0.5, 0]).action == "recover"
+    assert filtered([2.76, 0, 0, 0, 0], [0.5, 0]).command.tolist() == [-0.1, 0]
+
+
+@pytest.mark.parametrize("by_scan", [False, True])
 @pytest.mark.parametrize("smooth", [False, True])
 def test_a_robot_that_rams_walls_with_late_states_touches_none(by_scan, smooth):
     shape, rng = (

@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from sreach_ros.bounds.constraints import INPUT, LINEARISATION, TUBE
+from sreach_ros.bounds.belief import Belief
+from sreach_ros.bounds.constraints import INPUT, LINEARISATION, SCAN, TUBE
 from sreach_ros.bounds.faces import Added, Faces, joined
 from sreach_ros.bounds.rows import Rows, build_rows
 from sreach_ros.bounds.tails import NORMAL
-from sreach_ros.bounds.track import Drive, Track, Trust, follow
+from sreach_ros.bounds.track import Drive, Track, Trust, follow, mean_path
 from sreach_ros.errors import Refusal
 from sreach_ros.free_space.pieces import pieces_along
+from sreach_ros.model.plan import Plan
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.unicycle import SPEED, YAW
 from sreach_ros.numerics import Array
@@ -30,6 +32,8 @@ from sreach_ros.stop import Stop
 _TRIES = 4  # scales between one that is certified and one that is not
 _NEAR_ENOUGH = 0.1  # standard deviations of room that may go unused
 _CRAWL = 0.05  # below this scale, the robot turns as it was asked to, on the spot
+_CREEP, _CREEP_STEPS = 0.1, 2  # m/s: the most that the filter drives of its own accord
+_ROLL = 0.02  # metres left to roll, below which a robot counts as standing
 _SMOOTH_SHARE = 1 / 3  # of the horizon, for which a smooth plan holds the command
 _SECONDS_TO_REGAIN = 0.4  # what noise has cost since a recovery began
 
@@ -40,6 +44,14 @@ class _Watched(NamedTuple):
     view: View
     faces: Faces
     track: Track
+
+
+class _Stopping(NamedTuple):
+    """The plan that stops at once, with constraints that are wide enough for plans near it."""
+
+    question: Question
+    watched: list[_Watched]
+    found: Candidate
 
 
 class WheelPlanner(Planner):
@@ -57,15 +69,28 @@ class WheelPlanner(Planner):
         labels = labels[np.lexsort((labels[:, 2], labels[:, 0]))]
         normals, bounds = (np.concatenate([getattr(part, key) for part in parts]) for key in "Ab")
         self._tube = Faces(labels, normals, bounds)
+        self._last_stopping: _Stopping | None = None
 
     def best(self, question: Question, deadline: float, stop: Stop | None = None) -> Search:
-        return Search(self._judged(question, self._plan(question, np.zeros(2))))
+        return Search(self._stopping(question).found)
 
     def unsolved(self, question: Question, guess: Array) -> Candidate:
         return self._judged(question, self._plan(question, np.zeros(2)))
 
-    def rows_for(self, question: Question, found: Candidate, plan: Array) -> Rows:
-        return self._judged(question, plan).rows
+    def risk_of(self, question: Question, found: Candidate, plan: Array) -> float:
+        return 1 - self._judged(question, plan).probability
+
+    def cause_of_shortfall(self, question: Question, found: Candidate) -> str:
+        if all(each.view.kind == SCAN for each in self._stopping(question).watched):
+            return ""  # a scan has a belief of its own
+        return super().cause_of_shortfall(question, found)
+
+    def keeps_clear(self, question: Question, plan: Plan) -> bool:
+        if not len(self._tube.bounds):
+            return True
+        path = mean_path(self.problem, Belief(plan.state), self._drive(plan.inputs))
+        parts = zip(self.problem.tube[plan.first_step :], path, strict=True)
+        return all(part.contains(mean) for part, mean in parts)
 
     def closest(self, question: Question, wish: Wish, stop: Stop) -> Candidate | None:
         command, risk = self._allowed(question, wish.command), question.risk
@@ -75,7 +100,9 @@ class WheelPlanner(Planner):
 
         if (refused := judged(command)).meets(risk):
             return refused
-        if not (best := judged(0 * command)).meets(risk):
+        if not command[0] and (turning := self._turning(question, wish, command[1])):
+            return turning
+        if not (best := self._stopping(question).found).meets(risk):
             return None
         # The room, in standard deviations, falls almost linearly with the scale.
         low, high, spare, short = 0.0, 1.0, _spare(best, risk), _spare(refused, risk)
@@ -88,24 +115,45 @@ class WheelPlanner(Planner):
                 best, low, spare = found, scale, _spare(found, risk)
             else:
                 high, short = scale, _spare(found, risk)
-        if low < _CRAWL and command.all() and (turning := judged(command * [0, 1])).meets(risk):
+        if low >= _CRAWL or not command.all():
+            return best
+        if (turning := judged(command * [0, 1])).meets(risk):
             return turning
-        return best
+        return self._turning(question, wish, command[1]) or best
+
+    def _turning(self, question: Question, wish: Wish, rate: float) -> Candidate | None:
+        """A turn on the spot, then a creep forwards or backwards, and then the stop.
+
+        A turn can point the speed's noise at a wall, so at its limit a robot could not turn.
+        """
+        if not (rate and self._is_slow(question)):
+            return None
+        plan = self._plan(question, np.array([0.0, rate]), wish.smooth)
+        first = 1 + int(np.flatnonzero(plan[:, 1]).max())
+        for speed in (-_CREEP, _CREEP):
+            plan[first : first + _CREEP_STEPS] = self._allowed(question, np.array([speed, 0.0]))
+            watched = [
+                each._replace(track=follow(self.problem, each.view.belief, self._drive(plan)))
+                for each in self._stopping(question).watched
+            ]
+            if (found := self._judged(question, plan, watched)).meets(question.risk):
+                return found
+        return None
 
     def recovering_input(
         self, question: Question, effort: Array, command: Array, anchor: Array, stop: Stop
     ) -> Array:
         """No source of constraints may come nearer than it would if the robot just stopped."""
         command, risk = self._allowed(question, command), question.risk
-        stopping = self._watched(question, self._plan(question, np.zeros(2)), generous=True)
+        stopping = self._stopping(question).watched
 
         def no_worse(inputs: Array) -> bool:
             drive = self._drive(self._plan(question, inputs))
             return all(
                 _is_no_worse(
-                    watched, follow(self.problem, watched.view.belief, drive), self.step, risk
+                    each, mean_path(self.problem, each.view.belief, drive), self.step, risk
                 )
-                for watched in stopping
+                for each in stopping
             )
 
         if command[0] and no_worse(command):
@@ -113,14 +161,26 @@ class WheelPlanner(Planner):
         state, turning = question.belief.mean, self._allowed(question, command * [0, 1])
         if command[0]:  # it pushes the wrong way
             behind = (anchor - state)[:2].dot([np.cos(state[YAW]), np.sin(state[YAW])])
-            back = self._allowed(question, np.array([behind / _SECONDS_TO_REGAIN, command[1]]))
+            speed = min(max(behind / _SECONDS_TO_REGAIN, -_CREEP), _CREEP)
+            back = self._allowed(question, np.array([speed, command[1]]))
             if back[0] * command[0] < 0 and no_worse(back):
                 return back
         # A disc that turns on the spot covers nothing new, once it has stopped rolling.
-        is_slow = abs(state[SPEED]) * self._lag < 0.02
         tube_only = [watched for watched in stopping if watched.view.kind == TUBE]
-        stopping = tube_only if is_slow else stopping
+        stopping = tube_only if self._is_slow(question) else stopping
         return turning if no_worse(turning) else np.zeros(2)
+
+    def _stopping(self, question: Question) -> _Stopping:
+        """The plan that stops at once. One cycle asks for it several times."""
+        if (last := self._last_stopping) is None or last.question is not question:
+            plan = self._plan(question, np.zeros(2))
+            watched = self._watched(question, plan, generous=True)
+            last = _Stopping(question, watched, self._judged(question, plan, watched))
+        self._last_stopping = last
+        return last
+
+    def _is_slow(self, question: Question) -> bool:
+        return bool(abs(question.belief.mean[SPEED]) * self._lag < _ROLL)
 
     def _allowed(self, question: Question, command: Array) -> Array:
         """Scaled into the input set, and with no speed towards what the scan cannot see."""
@@ -161,11 +221,14 @@ class WheelPlanner(Planner):
     def _watched(self, question: Question, plan: Array, generous: bool = False) -> list[_Watched]:
         """The tube and each view of the obstacles. If `generous`, wide enough for other plans."""
         problem, drive, trust = self.problem, self._drive(plan), self._trust(question)
-        track = follow(problem, question.belief, drive)
-        found = [_Watched(View(TUBE, question.belief, []), self._tube, track)]
+        found = []
+        if len(self._tube.bounds):
+            track = follow(problem, question.belief, drive)
+            found.append(_Watched(View(TUBE, question.belief, []), self._tube, track))
         for view in views(problem, question):
             assert problem.free_space is not None
-            own = track if view.belief is question.belief else follow(problem, view.belief, drive)
+            is_known = found and found[0].view.belief is view.belief
+            own = found[0].track if is_known else follow(problem, view.belief, drive)
             spread = np.sqrt(own.covariances[:, [0, 1], [0, 1]].sum(axis=1).max())
             margin = (
                 8 * spread + self._remainders(own, trust).max() + np.abs(own.reaches[-1, :2]).sum()
@@ -180,7 +243,10 @@ class WheelPlanner(Planner):
             )
         return found
 
-    def _judged(self, question: Question, plan: Array) -> Candidate:
+    def _judged(
+        self, question: Question, plan: Array, watched: list[_Watched] | None = None
+    ) -> Candidate:
+        """`watched` has this plan's tracks, if they are at hand."""
         if question.sent == self._steps:
             raise Refusal("bad_command", "no step is left in which to stop")
         point, trust = np.append(question.belief.mean, plan), self._trust(question)
@@ -188,7 +254,7 @@ class WheelPlanner(Planner):
         label = np.array([[self.problem.horizon, LINEARISATION, 0]])
         linear = Faces(label, np.zeros((1, 5)), -ndtri([trust.risk]))
         added = [Added(linear, np.zeros((1, len(point))), linear.bounds, np.ones(1))]
-        for _, faces, track in self._watched(question, plan):
+        for _, faces, track in watched or self._watched(question, plan):
             room = faces.room(track, self.step, self._remainders(track, trust))
             added.append(
                 Added(
@@ -207,7 +273,7 @@ def _spare(found: Candidate, risk: float) -> float:
     return float((-ndtri(total) if 1e-100 < total < 0.1 else least) + ndtri(0.9 * risk))
 
 
-def _is_no_worse(stopping: _Watched, track: Track, step: int, risk: float) -> bool:
+def _is_no_worse(stopping: _Watched, path: Array, step: int, risk: float) -> bool:
     """Whether a mean path weighs on some constraints no more than that of stopping does."""
     _, faces, baseline = stopping
     spread = np.maximum(faces.spread(baseline, step), 1e-3)
@@ -217,6 +283,6 @@ def _is_no_worse(stopping: _Watched, track: Track, step: int, risk: float) -> bo
         np.bincount(
             groups, NORMAL.convex(faces.room(baseline._replace(means=means), step) / spread)
         )
-        for means in (baseline.means, track.means)
+        for means in (baseline.means, path)
     )
     return bool((after <= np.maximum(before, risk)).all())
