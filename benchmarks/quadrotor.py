@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 import sreach_ros as sr
-from benchmarks.real_logs import fitted, printed
-from benchmarks.timing import Line
+from benchmarks.real_logs import fitted
+from benchmarks.timing import Line, printed
 from sreach_ros.fitting.logs import write_log
 from sreach_ros.numerics import Array
 from sreach_ros.sim.excitation import random_inputs

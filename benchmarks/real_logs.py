@@ -16,7 +16,7 @@ import yaml
 from scipy.special import ndtri
 
 import sreach_ros as sr
-from benchmarks.timing import Line
+from benchmarks.timing import Line, printed
 from sreach_ros.cli.main import main
 from sreach_ros.numerics import Array
 from sreach_ros.text.tables import read_table, table_text
@@ -52,15 +52,6 @@ def fitted(log: Path, stated: Path, *flags: str) -> sr.Problem:
         if main(words):
             raise RuntimeError(said.getvalue())
     return sr.load_problem(output)
-
-
-def printed(lines: Iterable[Line]) -> int:
-    """Print the lines, and return the exit code."""
-    missed = False
-    for what, measured, target, met in lines:
-        print(f"{what:38} {measured:46} {target:12} {'met' if met else 'MISSED'}", flush=True)
-        missed |= not met
-    return int(missed)
 
 
 def _template(rows: Array) -> dict[str, object]:

@@ -48,3 +48,12 @@ def within(what: str, ours: float, baseline: float, target: float) -> Line:
     """Ours should take at most `target` times the baseline's time."""
     measured = f"{ours / baseline:.3g}x ({ours * 1e3:.4g} ms against {baseline * 1e3:.4g})"
     return what, measured, f"within {target:g}x", ours / baseline <= target
+
+
+def printed(lines: Iterable[Line]) -> int:
+    """Print the lines, and return the exit code."""
+    missed = False
+    for what, measured, target, met in lines:
+        print(f"{what:38} {measured:46} {target:12} {'met' if met else 'MISSED'}", flush=True)
+        missed |= not met
+    return int(missed)

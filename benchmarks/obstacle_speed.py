@@ -1,0 +1,111 @@
+"""The time of a cycle with a dense scan or a large map, and what loading such a map takes.
+
+Run this alone with `python -m benchmarks.obstacle_speed`.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+import sreach_ros as sr
+from benchmarks.filtering import interior_point_step
+from benchmarks.ramming import DT, RADIUS, RISK, ROBOT, Rammer, Room, Wheels
+from benchmarks.timing import Line, printed, within
+from sreach_ros.numerics import Array
+from sreach_ros.paper.table import example
+
+_CELL, _TILE, _LARGE = 0.05, 100, 2000  # metres, and cells along a side
+_BEARINGS, _RANGE_NOISE = np.radians(np.linspace(-135, 135, 1080)), 0.01
+_CYCLES = 3000
+_LOAD = """
+import resource, sys, time, sreach_ros as sr
+start = time.perf_counter()
+sr.SafetyFilter(sr.load_problem(sys.argv[1]), 1e-6).step([2.5, 2.5, 0, 0, 0], [0.5, 0])
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+"""
+
+
+def obstacle_speed() -> Iterator[Line]:
+    """Whole cycles of a robot that rams walls, against the interior-point step in a fence."""
+    room, fence = Room(_floor(_TILE), _CELL), sr.precompute(example("geofence"))
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = (_problem_file(Path(folder), side) for side in (_TILE, _LARGE))
+        words = [sys.executable, "-c", _LOAD, str(large)]
+        seconds, memory = map(float, subprocess.check_output(words).split())
+        scanning = sr.problem_from_mapping(ROBOT | {"free_space": {"radius": RADIUS, "scan": True}})
+        drives = [cycles(each, room) for each in (scanning, *map(sr.load_problem, (small, large)))]
+    # In turns, so that a slow spell of the machine falls on all of them alike.
+    taken, baselines = [], []
+    for _ in range(10):
+        taken += [[next(drive) for drive in drives] for _ in range(_CYCLES // 10)]
+        baselines.append(interior_point_step(fence))
+    scan, small_map, large_map = np.percentile(taken, 99, axis=0).tolist()
+    yield within("cycle p99, 1,080 beams", scan, float(np.median(baselines)), 3)
+    yield within("cycle p99, 2,000 x 2,000 map", large_map, float(np.median(baselines)), 3)
+    yield within("the same, against a 100 x 100 map", large_map, small_map, 1.2)
+    measured = f"{seconds:.2f} s, {memory:.0f} MB in the whole process"
+    yield "loading a 2,000 x 2,000 map", measured, "2 s, 300 MB", seconds <= 2 and memory <= 300
+
+
+def cycles(problem: sr.Problem, room: Room) -> Iterator[float]:
+    """The seconds of each cycle, with states and scans that are one step old."""
+    generator = np.random.default_rng(0)
+    robot = Wheels(room.start(generator), generator, drifts=True)
+    rammer = Rammer(room, robot.state, generator)
+    watch = sr.Watch(RISK, sr.Policy(mode="filter", fallback="recover"))
+    watch.use(watch.prepare(problem))
+    now, seen = 0.0, robot.state
+    while True:
+        scans = problem.free_space and problem.free_space.scan
+        now, points = now + DT, _scan(room, seen, generator) if scans else None
+        watch.want(rammer.command(robot.state), now)
+        start = time.perf_counter()
+        if points is not None:
+            watch.see(points, now - DT)
+        inputs = watch.judge(sr.Reading(seen, now - DT), now).command
+        yield time.perf_counter() - start
+        seen = robot.state
+        robot.drive(np.zeros(2) if inputs is None else inputs)
+
+
+def _floor(side: int) -> Array:
+    """Closed rooms of 5 m side by side, each with the same pillars, round and ragged."""
+    rows, columns = np.indices((_TILE, _TILE))
+    ragged = np.random.default_rng(0).uniform(2, 4.5, rows.shape)
+    tile = (np.hypot(rows % 33 - 16, columns % 33 - 16) > ragged) & (np.minimum(rows, columns) > 1)
+    tile[-2:], tile[:, -2:] = False, False
+    return np.tile(tile, (side // _TILE,) * 2)
+
+
+def _problem_file(folder: Path, side: int) -> Path:
+    Image.fromarray(255 * _floor(side)[::-1].astype(np.uint8)).save(folder / f"{side}.pgm")
+    keys = {"image": f"{side}.pgm", "resolution": _CELL, "origin": [0, 0, 0], "negate": 0}
+    thresholds = {"free_thresh": 0.2, "occupied_thresh": 0.65}
+    (folder / f"{side}.yaml").write_text(json.dumps(keys | thresholds))
+    space = {"radius": RADIUS, "map": f"{side}.yaml"}
+    (path := folder / f"{side}.json").write_text(json.dumps(ROBOT | {"free_space": space}))
+    return path
+
+
+def _scan(room: Room, state: Array, generator: np.random.Generator) -> Array:
+    """The beams' ends, found in steps of 1 cm up to 4 m."""
+    reaches = np.arange(0.1, 4, 0.01)
+    places = state[:2] @ [1, 1j] + np.outer(np.exp(1j * (_BEARINGS + state[2])), reaches)
+    rows, columns = (
+        np.clip(z / _CELL, 0, _TILE - 1).astype(int) for z in (places.imag, places.real)
+    )
+    hit = ~room.free[rows, columns]
+    hit[:, -1] = True
+    ranges = reaches[hit.argmax(axis=1)] + _RANGE_NOISE * generator.normal(size=len(hit))
+    return ranges[:, None] * np.column_stack([np.cos(_BEARINGS), np.sin(_BEARINGS)])
+
+
+if __name__ == "__main__":
+    sys.exit(printed(obstacle_speed()))
