@@ -26,6 +26,7 @@
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>python3-shapely</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <!-- No pip keys: rosdep would run pip as root, and replace the system's NumPy. -->
 

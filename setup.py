@@ -19,10 +19,11 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.xml")),
-        (f"share/{NAME}/config", glob("config/*")),
+        (f"share/{NAME}/config", glob("config/*.*")),
+        (f"share/{NAME}/config/maps", glob("config/maps/*")),
     ],
     install_requires=[
-        *("numpy>=1.21", "scipy>=1.8", "PyYAML", "shapely", "matplotlib", "tqdm"),
+        *("numpy>=1.21", "scipy>=1.8", "PyYAML", "shapely", "matplotlib", "Pillow", "tqdm"),
         # Not in package.xml: rosdep would install them as root. The nodes run without them.
         *("daqp", "osqp", "cvxpy", "rosbags", "threadpoolctl>=3"),
     ],

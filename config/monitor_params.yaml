@@ -4,7 +4,8 @@
   ros__parameters:
     risk: 0.15              # the accepted probability of failure
     risk_per_hour: ""       # a limit on the sum of the risks in an hour; unset is none
-    sets_file: ""           # sets to start with; unset waits for reach_sets
+    problem: ""             # a problem file to judge with as it is, without stored sets
+    sets_file: ""           # sets to start with; with neither, it waits for reach_sets
     mode: receding          # or mission, filter
     rule: ""                # probit or log; unset is probit if the noise is Gaussian
     state_timeout: ""       # seconds; unset is three steps
@@ -26,6 +27,10 @@
     command_in_body_frame: false
     command_timeout: ""     # seconds; unset is three steps
     quiet_after: ""         # seconds without command_in until command stops; unset is never
+    free_below: 1           # a cell on map is free from 0 to just under this
+    scan_pose: ""           # the scanner's x, y and yaw on the robot, such as [0.1, 0.0, 0.0]
+    scan_upside_down: false
+    scan_timeout: ""        # seconds; unset is five steps
     model_check: warn       # or refuse, none
     marker_states: ""       # such as [position, velocity]
     autostart: true         # false under a lifecycle manager

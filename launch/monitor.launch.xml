@@ -1,7 +1,8 @@
 <launch>
   <!-- An argument that is left empty takes its value from monitor_params. -->
   <arg name="monitor_params" default="$(find-pkg-share sreach_ros)/config/monitor_params.yaml" description="The parameter file"/>
-  <arg name="sets_file" default="" description="Sets to start with; without any, the monitor waits for reach_sets"/>
+  <arg name="problem" default="" description="A problem file to judge with as it is, without stored sets"/>
+  <arg name="sets_file" default="" description="Sets to start with; without these or a problem, the monitor waits for reach_sets"/>
   <arg name="risk" default="" description="The accepted probability of failure"/>
   <arg name="risk_per_hour" default="" description="A limit on the sum of the risks in an hour"/>
   <arg name="default_risk" default="0.15" description="The risk if neither risk nor monitor_params gives one"/>
@@ -9,6 +10,8 @@
   <arg name="state_topic" default="state" description="Where states come from"/>
   <arg name="command_in_topic" default="command_in" description="Where the commands to filter come from"/>
   <arg name="command_topic" default="command" description="Where commands go"/>
+  <arg name="map_topic" default="map" description="Where maps come from"/>
+  <arg name="scan_topic" default="scan" description="Where laser scans come from"/>
   <arg name="safe_topic" default="safe" description="Where verdicts go"/>
   <arg name="unsafe_topic" default="unsafe" description="Where the reverse of each verdict goes, for a twist_mux lock"/>
   <arg name="namespace" default="" description="The namespace of the node and its topics"/>
@@ -23,6 +26,7 @@
     <param from="$(var monitor_params)" allow_substs="true"/>
     <!-- The node takes argument.NAME, unless empty, before the file's NAME, and default.NAME after it. -->
     <param name="argument.params_file" value="$(var monitor_params)" type="str"/>
+    <param name="argument.problem" value="$(var problem)" type="str"/>
     <param name="argument.sets_file" value="$(var sets_file)" type="str"/>
     <param name="argument.risk" value="$(var risk)" type="str"/>
     <param name="argument.risk_per_hour" value="$(var risk_per_hour)" type="str"/>
@@ -33,6 +37,8 @@
     <remap from="state" to="$(var state_topic)"/>
     <remap from="command_in" to="$(var command_in_topic)"/>
     <remap from="command" to="$(var command_topic)"/>
+    <remap from="map" to="$(var map_topic)"/>
+    <remap from="scan" to="$(var scan_topic)"/>
     <remap from="safe" to="$(var safe_topic)"/>
     <remap from="unsafe" to="$(var unsafe_topic)"/>
   </node>

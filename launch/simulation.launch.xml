@@ -12,6 +12,7 @@
     <param name="seed" value="$(var seed)"/>
     <param name="argument.use_sim_time" value="$(var use_sim_time)" type="str"/>
     <remap from="state" to="$(var state_topic)"/>
+    <remap from="scan" to="$(var scan_topic)"/>
     <remap from="command" to="$(var command_topic)"/>
   </node>
 </launch>

@@ -27,6 +27,7 @@ _QUIET = "the controller is silent, so the filter commands nothing and promises 
 _FAULTS = (  # these are still reported while the filter is quiet
     *("no_sets", "no_state", "bad_state", "wrong_frame", "bad_risk", "bad_parameter"),
     *("stale_stamp", "future_stamp", "out_of_order", "clock_jump", "between_steps", "exception"),
+    *("no_map", "bad_map", "no_scan", "stale_scan", "bad_scan"),
 )
 
 

@@ -75,6 +75,16 @@ def _like(default: Any, argument: Field) -> Any:
     return argument.value
 
 
+def read_pose(field: Field) -> tuple[float, float, float] | None:
+    """A parameter that places something on the robot; None if it is unset."""
+    if not field:
+        return None
+    if not field.is_list or len(field.value) != 3:
+        raise field.expected("x, y and yaw, such as [0.1, 0.0, 0.0]")
+    x, y, yaw = field.vector(3).tolist()
+    return x, y, yaw
+
+
 def message_type(name: str) -> Any:
     """The class of a message, from a name such as std_msgs/msg/Bool."""
     package, _, kind = name.split("/")

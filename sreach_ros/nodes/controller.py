@@ -54,6 +54,10 @@ class Controller:
         code, reason = self._fault(message)
         if code and not relayed:
             self._complaints.add(code, f"command_in is ignored: {reason}")
+        monitor, commands = self._watch.monitor, self._commands
+        is_twist = commands.kind != "array" and "linear.y" not in commands.fields
+        if monitor and monitor.problem.unicycle and is_twist:  # no plan covers a move sideways
+            getattr(message, "twist", message).linear.y = 0.0
         self.latest = None if code else message
         self.offer(self.heard)
 

@@ -1,9 +1,13 @@
-"""The frames that states and commands name, against those that the monitor works in."""
+"""The frames that messages name, against those that the monitor works in."""
 
+import math
 from typing import Any
 
+from sreach_ros.errors import Refusal
 from sreach_ros.nodes.monitor_parameters import MonitorParameters
 from sreach_ros.online.readings import ReadingError
+
+_MIXED_FOR = 2.0  # seconds after a scan in another frame, during which none is trusted
 
 
 class Frames:
@@ -18,6 +22,7 @@ class Frames:
         """Go back to what the parameters say."""
         self.parent = self._given.states.frame_id
         self._child = self._given.child_frame_id or self._body
+        self._scanner, self._other_scanner, self._mixed_at = "", "", -math.inf
 
     def check_state(self, message: Any) -> None:
         """Raises `ReadingError`."""
@@ -35,6 +40,28 @@ class Frames:
             reason = f"the odometry is of frame {child!r}; expected {self._child!r}"
             raise ReadingError("wrong_frame", f"{reason}. If that is the robot, set child_frame_id")
         self.parent, self._child = self.parent or parent, self._child or child
+
+    def check_scan(self, frame: str, now: float) -> None:
+        """Raises `Refusal`. Of two scanners on one topic, either may be the one at `scan_pose`."""
+        robot = self._child or self._commands.frame_id or "base_link"
+        if self._given.scan_pose is None and _differ(frame, robot):
+            reason = f"the scan is in frame {frame!r}, and the robot's is {robot!r}"
+            raise Refusal("wrong_frame", f"{reason}; give the scanner's x, y and yaw as scan_pose")
+        self._scanner = self._scanner or frame
+        if _differ(frame, self._scanner):
+            self._other_scanner, self._mixed_at = frame, now
+        if abs(now - self._mixed_at) < _MIXED_FOR:
+            reason = f"scans have come in frames {self._scanner!r} and {self._other_scanner!r}"
+            raise Refusal("wrong_frame", f"{reason}; scan_pose can place only one scanner")
+
+    def map_fault(self, frame: str) -> str:
+        """Why a map's frame will not do, or an empty string."""
+        if not _differ(frame, self.parent):
+            return ""
+        return (
+            f"the map is in frame {frame!r}, and the states in {self.parent!r}; "
+            "give the monitor states in the map's frame"
+        )
 
     def command_fault(self, message: Any) -> str:
         """Why a command's frame will not do, or an empty string."""

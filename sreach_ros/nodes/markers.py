@@ -1,4 +1,4 @@
-"""RViz shapes: the tube, the sets, and the predicted path with its spread."""
+"""RViz shapes: the tube, the sets, the free space, and what is predicted under a plan."""
 
 from collections.abc import Sequence
 
@@ -8,9 +8,13 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from sreach_ros import ReachSets, SreachError
+from sreach_ros.free_space.maps import Map
+from sreach_ros.free_space.regions import Region
+from sreach_ros.model.plan import Plan
 from sreach_ros.numerics import Array
-from sreach_ros.online.readings import Reading
+from sreach_ros.sim.world import walls
 from sreach_ros.viz import shapes
+from sreach_ros.viz.envelope import stopping_envelope
 
 _COLOURS = {
     "tube": (0.7, 0.7, 0.7),
@@ -18,27 +22,34 @@ _COLOURS = {
     "interpolated": (1.0, 0.6, 0.1),
     "path": (0.1, 0.8, 0.2),
     "spread": (0.5, 0.9, 0.5),
+    "free_space": (0.9, 0.3, 0.3),
+    "envelope": (1.0, 0.6, 0.1),
 }
+_SIGHT = 12.0  # metres around the robot, within which the free space is outlined
 
 
 class Markers:
-    """Draws one problem's sets in the plane of two states, by default the first two."""
+    """Draws one problem's sets in the plane of two states."""
 
     def __init__(self, sets: ReachSets, states: Sequence[str], frame_id: str) -> None:
-        names = sets.problem.state_names
+        names, space = sets.problem.state_names, sets.problem.free_space
         if states and (len(states) != 2 or not set(states) <= set(names)):
             raise SreachError(f"marker_states: expected two of {', '.join(names)}")
         self.sets, self.frame_id = sets, frame_id
-        self._plane = [names.index(name) for name in states] or [0, min(1, len(names) - 1)]
-        parts = {id(part): part for part in sets.problem.tube}.values()
+        usual = space.plane if space else [0, min(1, len(names) - 1)]
+        self._plane = [names.index(name) for name in states] or usual
+        self._space = space if self._plane == usual else None
+        parts = {id(part): part for part in sets.problem.tube if len(part.b)}.values()
         tube = [shapes.tube_outline(part, self._plane) for part in parts]
-        self._width = float(np.ptp(tube[0], axis=0).max()) / 300 if len(tube[0]) else 0.01
+        is_sized = tube and len(tube[0]) and not self._space
+        self._width = float(np.ptp(tube[0], axis=0).max()) / 300 if is_sized else 0.02
         self._tube = self._lines("tube", tube)
+        self._outlined: tuple[list[Region], Array, Marker] | None = None
 
     def draw(
-        self, level: float, step: int = 0, reading: Reading | None = None, plan: Array | None = None
+        self, level: float, step: int = 0, plan: Plan | None = None, error: Array | None = None
     ) -> MarkerArray:
-        """Every shape; one with nothing to show is deleted."""
+        """A shape with nothing to show is deleted. `error` is the covariance of the state."""
         sets, stored = self.sets, self.sets.stored(step)
         between = stored and sets.levels[0] <= level <= sets.levels[-1]
         lines = {
@@ -48,20 +59,29 @@ class Markers:
                 ("interpolated", [sets.at(level, step)] if between else []),
             )
         }
-        lines["path"], lines["spread"] = [], []
-        if reading and plan is not None:
-            start = (
-                sets.problem.initial_covariance
-                if reading.covariance is None
-                else reading.covariance
-            )
-            if start is None:
-                start = np.zeros((len(reading.state),) * 2)
+        lines |= {"path": [], "spread": []} | ({"envelope": []} if self._space else {})
+        if plan:
+            error = np.zeros((len(plan.state),) * 2) if error is None else error
             path, lines["spread"] = shapes.prediction(
-                sets.problem, reading.state, start, plan, self._plane
+                plan.problem, plan.state, error, plan.inputs, self._plane
             )
             lines["path"] = [path]
+            if self._space:
+                lines["envelope"] = [stopping_envelope(plan, 1 - level, error)]
         return MarkerArray(markers=[self._tube, *(self._lines(*item) for item in lines.items())])
+
+    def outline(self, state: Array | None, grid: Map | None) -> list[Marker]:
+        """That of the polygon and the map around a state, with `grid` in place of the problem's."""
+        if (space := self._space) is None:
+            return []
+        regions: list[Region] = [each for each in (space.polygon, grid or space.map) if each]
+        centre, last = np.zeros(2), self._outlined
+        if state is not None and len(state) > max(self._plane):
+            centre = np.nan_to_num(state[self._plane], posinf=0.0, neginf=0.0)
+        if last is None or last[0] != regions or np.hypot(*(last[1] - centre)) > _SIGHT / 4:
+            marker = self._lines("free_space", list(walls(regions, centre, _SIGHT)))
+            self._outlined = last = regions, centre, marker
+        return [last[2]]
 
     def _lines(self, name: str, lines: list[Array]) -> Marker:
         red, green, blue = _COLOURS[name]

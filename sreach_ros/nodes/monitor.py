@@ -12,17 +12,19 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from sreach_ros import Monitor, SetsError, load_sets, sets_from_text
+from sreach_ros import Monitor, ReachSets, SetsError, load_sets, sets_from_text
 from sreach_ros.nodes.answers import Answers
 from sreach_ros.nodes.arguments import check_file_was_read, misspelt
 from sreach_ros.nodes.commanding import Commanding
 from sreach_ros.nodes.common import LATCHED, declare, seconds
 from sreach_ros.nodes.diagnostics import Complaints
+from sreach_ros.nodes.drawing import Drawing
 from sreach_ros.nodes.frames import Frames
 from sreach_ros.nodes.monitor_parameters import PARAMETERS, RANGES, MonitorParameters
 from sreach_ros.nodes.reports import Reports
 from sreach_ros.nodes.risk import follow_risk
 from sreach_ros.nodes.sensing import Sensing
+from sreach_ros.nodes.surroundings import Surroundings
 from sreach_ros.nodes.wiring import refuse_loops
 from sreach_ros.online.policy import Decision
 from sreach_ros.online.readings import ReadingError
@@ -30,7 +32,7 @@ from sreach_ros.online.verdict import refusal
 from sreach_ros.online.watch import Watch
 from sreach_ros.stop import Stop
 
-_REPORT_PERIOD = 0.5
+_REPORT_PERIOD, _ENVELOPE_PERIOD = 0.5, 0.1
 _SOONEST = 200_000  # nanoseconds
 _INACTIVE = Decision(refusal("inactive", "the monitor is not active"))
 
@@ -49,7 +51,12 @@ class MonitorNode(LifecycleNode):
         self._answers = Answers(self, watch)
         self._commanding = commanding = Commanding(self, given, frames, watch, complaints)
         self._sensing = sensing = Sensing(self, given.states, frames, watch, self._on_state)
-        self._reports = Reports(self, given, watch, frames, sensing, commanding, complaints)
+        self._surroundings = surroundings = Surroundings(self, given, frames, watch, complaints)
+        drawing = Drawing(self, given.marker_states, watch, frames, surroundings)
+        self._reports = Reports(
+            self, given, watch, frames, sensing, commanding, complaints, drawing
+        )
+        self._problem = given.problem
         self._loader = ThreadPoolExecutor(1)
         self._loading: list[Future[Monitor]] = []
         steady = Clock(clock_type=ClockType.STEADY_TIME)
@@ -57,11 +64,14 @@ class MonitorNode(LifecycleNode):
         self._alarm = self.create_timer(0.05, self._on_tick)  # set to when the watch is due
         self._latest = _INACTIVE
         self.create_timer(_REPORT_PERIOD, self._reports.publish, clock=steady)
+        self._redraw = self.create_timer(_REPORT_PERIOD, self._reports.draw, clock=steady)
         if typos := misspelt(self, PARAMETERS):
             complaints.add("unknown_parameter", typos, lasts=math.inf)
+        if given.problem:
+            self._use(watch.prepare(given.problem))
         if given.sets_file:
             try:
-                self._use(watch.prepare(load_sets(given.sets_file)))
+                self._use(self._prepare(load_sets(given.sets_file)))
             except SetsError as error:
                 complaints.add("bad_sets", f"{error}; waiting for sets on reach_sets", math.inf)
         self.create_subscription(String, "reach_sets", self._on_sets, LATCHED)
@@ -116,10 +126,20 @@ class MonitorNode(LifecycleNode):
         period = min(max(min(monitor.sets.problem.dt, self._watch.timeout) / 4, 0.002), 0.05)
         self._watchdog.timer_period_ns = int(period * 1e9)
         self._complaints.withdraw("bad_sets")
-        self.get_logger().info(f"using the sets of {monitor.sets.problem.name}")
+        redraw = _ENVELOPE_PERIOD if monitor.problem.free_space else _REPORT_PERIOD
+        self._redraw.timer_period_ns = int(redraw * 1e9)
+        what = "the sets of" if monitor.sets.polytopes else "the problem"
+        self.get_logger().info(f"using {what} {monitor.problem.name}")
+
+    def _prepare(self, sets: ReachSets) -> Monitor:
+        """No sets may take away the obstacles or the wheels of the parameter `problem`."""
+        own = self._problem
+        if own and not own.needs_sets and not own.same_model(sets.problem):
+            raise SetsError(f"the sets of {sets.problem.name} are not for the problem {own.name}")
+        return self._watch.prepare(sets)
 
     def _on_sets(self, message: String) -> None:
-        work = self._loader.submit(lambda: self._watch.prepare(sets_from_text(message.data)))
+        work = self._loader.submit(lambda: self._prepare(sets_from_text(message.data)))
         self._loading.append(work)
 
     def _on_start(self, request: Any, response: Any) -> Any:
@@ -139,6 +159,7 @@ class MonitorNode(LifecycleNode):
             self._commanding.prepare(reading, now)
         except ReadingError as fault:
             return self._watch.judge(fault, now)
+        self._surroundings.refresh()
         return self._watch.judge(reading, now)
 
     def _on_tick(self) -> None:
@@ -147,6 +168,7 @@ class MonitorNode(LifecycleNode):
                 self._use(self._loading.pop(0).result())
             except Exception as error:  # no message may take the good sets away
                 self._complaints.add("bad_sets", f"refused new sets: {error}", lasts=math.inf)
+        self._surroundings.refresh()
         before = self._latest
         self._guarded(self._sensing.tick)
         if self._latest is before and before.verdict.code == "no_state":  # keep saying so

@@ -3,8 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from sreach_ros.model.problem import Problem
+from sreach_ros.model.reader import load_problem
 from sreach_ros.model.settings import read_probability
-from sreach_ros.nodes.common import Parameters, Ranges
+from sreach_ros.model.unicycle import STATES
+from sreach_ros.nodes.common import Parameters, Ranges, read_pose
 from sreach_ros.nodes.diagnostics import HARDWARE_ID
 from sreach_ros.online.commands import COMMAND_TYPES, CommandMap, read_command_fields
 from sreach_ros.online.policy import COVARIANCES, FALLBACKS, MODEL_CHECKS, MODES, Policy
@@ -13,6 +16,7 @@ from sreach_ros.sets.rules import RULES
 from sreach_ros.text.fields import Field
 
 PARAMETERS: Parameters = {
+    "problem": ("", "A problem file to judge with as it is, without stored sets."),
     "sets_file": ("", "Sets to start with. Sets that arrive on reach_sets replace them."),
     "risk": (0.15, "The accepted probability of failure. It can change while running."),
     "risk_per_hour": ("", "A limit on the sum of the risks in an hour. Empty: none."),
@@ -43,12 +47,23 @@ PARAMETERS: Parameters = {
     ),
     "command_timeout": ("", "Seconds for which a command_in counts. Empty: three steps."),
     "quiet_after": ("", "Seconds without a command_in until `command` stops. Empty: never."),
+    "free_below": (1, "A cell on `map` is free from 0 to just under this value."),
+    "scan_pose": ("", "The scanner's x, y and yaw on the robot. Empty: scans are in its frame."),
+    "scan_upside_down": (False, "The scanner's angles run clockwise, seen from above."),
+    "scan_timeout": ("", "Seconds that a scan may be old. Empty: five steps."),
     "model_check": ("warn", "When the robot does not match its model: warn, refuse or none."),
-    "marker_states": ("", "The two states to draw. Empty: the first two."),
+    "marker_states": ("", "The two states to draw. Empty: the free space's, or the first two."),
     "autostart": (True, "Configure and activate without a lifecycle manager."),
     "hardware_id": HARDWARE_ID,
 }
-_DURATIONS = ("state_timeout", "deadline", "delay", "command_timeout", "quiet_after")
+_DURATIONS = (
+    "state_timeout",
+    "deadline",
+    "delay",
+    "command_timeout",
+    "quiet_after",
+    "scan_timeout",
+)
 RANGES: Ranges = {
     "risk": (0, 1),
     "risk_per_hour": (0, 1),
@@ -60,6 +75,7 @@ RANGES: Ranges = {
 class MonitorParameters:
     """The checked values."""
 
+    problem: Problem | None
     sets_file: str
     risk: float
     policy: Policy
@@ -70,6 +86,9 @@ class MonitorParameters:
     child_frame_id: str
     quiet_after: float | None
     hardware_id: str
+    free_below: int
+    scan_pose: tuple[float, float, float] | None
+    scan_upside_down: bool
 
     @classmethod
     def read(cls, given: Field) -> "MonitorParameters":
@@ -89,19 +108,27 @@ class MonitorParameters:
         def positive(name: str) -> float | None:
             return given[name].positive() if given[name] else None
 
+        problem = load_problem(text("problem")) if given["problem"] else None
+        has_wheels = bool(problem and problem.unicycle)
         kind = given["command_type"].choice(COMMAND_TYPES)
         commands = CommandMap(
             kind,
-            read_command_fields(given["command_fields"], kind),
+            read_command_fields(given["command_fields"], kind, has_wheels),
             text("command_frame_id"),
             given["command_in_body_frame"].flag(),
         )
         has_heading = given["state_type"].choice(STATE_TYPES) not in ("array", "joint_state")
         if commands.in_body_frame and (kind == "array" or not has_heading):
             raise given["command_in_body_frame"].error("needs twists, and states with a pose")
+        if commands.in_body_frame and has_wheels:
+            raise given["command_in_body_frame"].error(
+                "leave it out: a unicycle's inputs are its own"
+            )
+        fields = tuple(entry.text() for entry in entries("state_fields"))
         if given["quiet_after"] and given["mode"].choice(MODES) != "filter":
             raise given["quiet_after"].error("needs mode filter")
         return cls(
+            problem=problem,
             sets_file=text("sets_file"),
             risk=read_probability(given["risk"]),
             policy=Policy(
@@ -120,10 +147,11 @@ class MonitorParameters:
                 else None,
                 covariance=given["covariance"].choice(COVARIANCES),
                 observing=given["observing"].flag(),
+                scan_timeout=positive("scan_timeout"),
             ),
             states=StateMap(
                 given["state_type"].choice(STATE_TYPES),
-                tuple(entry.text() for entry in entries("state_fields")),
+                fields or (STATES if has_wheels and has_heading else ()),
                 text("frame_id"),
                 given["twist_in_parent_frame"].flag(),
             ),
@@ -133,4 +161,7 @@ class MonitorParameters:
             child_frame_id=text("child_frame_id"),
             quiet_after=positive("quiet_after"),
             hardware_id=str(given["hardware_id"].value or ""),
+            free_below=given["free_below"].integer(1, 100),
+            scan_pose=read_pose(given["scan_pose"]),
+            scan_upside_down=given["scan_upside_down"].flag(),
         )

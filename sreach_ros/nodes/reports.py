@@ -2,15 +2,15 @@
 
 import math
 import time
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
-from visualization_msgs.msg import MarkerArray
 
 from sreach_ros.nodes.commanding import Commanding
 from sreach_ros.nodes.diagnostics import Complaints, Diagnostics
+from sreach_ros.nodes.drawing import Drawing
 from sreach_ros.nodes.frames import Frames
 from sreach_ros.nodes.monitor_parameters import MonitorParameters
 from sreach_ros.nodes.sensing import Sensing
@@ -38,17 +38,16 @@ class Reports:
         sensing: Sensing,
         commanding: Commanding,
         complaints: Complaints,
+        drawing: Drawing,
     ) -> None:
-        self._node, self._given, self._watch, self._frames = node, given, watch, frames
+        self._node, self._watch, self._frames, self._drawing = node, watch, frames, drawing
         self._sensing, self._commanding, self._complaints = sensing, commanding, complaints
         self._log, self._diagnostics = node.get_logger(), Diagnostics(node, given.hardware_id)
-        self._markers = node.create_publisher(MarkerArray, "markers", 1)
-        self._drawing: Any = None
         self._latest: Decision | None = None
         self._logged: dict[str, float] = {}
         self._last_logged = ""
         self._worker = ThreadPoolExecutor(1)
-        self._working: Future[None] | None = None
+        self._working: dict[Callable[[], None], Future[None]] = {}
 
     def note(self, decision: Decision) -> None:
         """Call with each decision that has been published."""
@@ -58,27 +57,43 @@ class Reports:
             self._diagnose(decision, margin=None)
 
     def publish(self) -> None:
-        """Every status, and the markers. They can be slow, so another thread makes them."""
-        if self._working is None or self._working.done():
-            self._working = self._worker.submit(self._publish)
+        """Every status."""
+        self._in_background(self._publish)
+
+    def draw(self) -> None:
+        """The markers."""
+        if self._drawing.is_watched:
+            self._in_background(self._draw)
 
     def close(self) -> None:
-        """Wait for that thread."""
+        """Wait for the reports that are under way."""
         self._worker.shutdown()
 
+    def _in_background(self, report: Callable[[], None]) -> None:
+        """Reports can be slow, so another thread makes them."""
+
+        def attempt() -> None:
+            try:
+                report()
+            except Exception as error:  # reports carry no verdict, and must not cost one
+                self._log.error(f"cannot report: {error}", throttle_duration_sec=10)
+
+        if report not in self._working or self._working[report].done():
+            self._working[report] = self._worker.submit(attempt)
+
     def _publish(self) -> None:
-        try:
-            self._diagnose_wiring()
-            self._diagnose_model()
-            self._diagnose_evidence()
-            if latest := self._latest:
-                margin = latest.verdict.margin
-                if latest.verdict.code == self._latest.verdict.code:  # or newer news has gone out
-                    self._log_code(latest)
-                    self._diagnose(latest, margin)
-                self._draw(latest)
-        except Exception as error:  # reports carry no verdict, and must not cost one
-            self._log.error(f"cannot report: {error}", throttle_duration_sec=10)
+        self._diagnose_wiring()
+        self._diagnose_model()
+        self._diagnose_evidence()
+        if latest := self._latest:
+            margin = latest.verdict.margin
+            if latest.verdict.code == self._latest.verdict.code:  # or newer news has gone out
+                self._log_code(latest)
+                self._diagnose(latest, margin)
+
+    def _draw(self) -> None:
+        if latest := self._latest:
+            self._drawing.publish(latest, self._sensing.reading)
 
     def _log_code(self, decision: Decision) -> None:
         """Log a new code, but none more than once a second; and keep saying `filter_off`."""
@@ -142,15 +157,3 @@ class Reports:
         code = "extrapolation" if beyond else "fit_warnings" if doubts else "confirmed"
         message = "; ".join(doubts) or "the model's log can confirm this risk"
         self._diagnostics.publish(level, message, "evidence", code=code, **dict(evidence.facts()))
-
-    def _draw(self, decision: Decision) -> None:
-        monitor, frame = self._watch.monitor, self._frames.parent or "map"
-        if not monitor or not self._markers.get_subscription_count():
-            return
-        drawing = self._drawing
-        if drawing is None or drawing.sets is not monitor.sets or drawing.frame_id != frame:
-            from sreach_ros.nodes.markers import Markers  # only if someone listens
-
-            self._drawing = drawing = Markers(monitor.sets, self._given.marker_states, frame)
-        level, plan = 1 - self._watch.plan_risk, decision.verdict.inputs
-        self._markers.publish(drawing.draw(level, decision.step, self._sensing.reading, plan))

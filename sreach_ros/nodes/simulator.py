@@ -1,5 +1,6 @@
 """`sreach_simulator`: the noisy plant, driven by `command`."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,19 +11,22 @@ from rosgraph_msgs import msg as rosgraph
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from sreach_ros import load_problem
+from sreach_ros import Problem, load_problem
+from sreach_ros.model.unicycle import STATES
 from sreach_ros.nodes.common import Parameters, declare, message_type, vector_message
+from sreach_ros.nodes.scanner import Scanner
 from sreach_ros.numerics import Array
 from sreach_ros.online.commands import COMMAND_TYPES, CommandMap, read_command_fields
 from sreach_ros.online.readings import POSE_FIELDS, STATE_TYPES, TWIST_FIELDS
 from sreach_ros.sim.timed_plant import Link, SteppedPlant, Timed, TimedPlant
+from sreach_ros.sim.world import World
 from sreach_ros.stop import Stop
 from sreach_ros.text.fields import Field
 
 PARAMETERS: Parameters = {
     "problem": ("", "The problem file."),
     "seed": (0, "Seeds the noise."),
-    "initial_state": ("", "Where each episode starts. Empty: the middle of the first tube set."),
+    "initial_state": ("", "Where each episode starts. Empty: mid-tube, and clear of obstacles."),
     "step_on_command": (False, "Take one step for each command, instead of one every dt."),
     "lockstep": (False, "Step on each command and drive /clock, faster than real time."),
     "state_type": (
@@ -37,6 +41,9 @@ PARAMETERS: Parameters = {
     "age": (0.0, "Seconds from taking a state until it is published."),
     "jitter": (0.0, "Each state is taken up to this many seconds early or late."),
     "delay": (0.0, "Seconds from a command until it acts."),
+    "scan_rate": (10.0, "Scans a second, if the problem has a scan. Each is taken with a state."),
+    "scan_beams": (360, "The beams of a scan, all around."),
+    "scan_pose": ("", "The scanner's x, y and yaw on the robot. Empty: at its centre."),
 }
 _PAUSE = 4  # steps of silence between episodes, so that no listener takes the jump for a motion
 
@@ -54,14 +61,21 @@ class SimulatorNode(Node):
             self._plant = TimedPlant(problem, link, seed, endless)
         start = given["initial_state"]
         self._initial = start.vector(problem.state_size) if start else problem.tube[0].middle
+        self._scanner = None
+        if space := problem.free_space:
+            world, self._initial = World(space), self._initial.copy()
+            self._scanner = Scanner(self, given, problem, world) if space.scan else None
+            if not start:
+                self._initial[space.plane] = world.start(self._initial[space.plane])
         lockstep = given["lockstep"].flag()
         self._on_demand = lockstep or given["step_on_command"].flag()
         self._kind = given["state_type"].choice(("array", "joint_state", "odometry"))
         if self._kind == "odometry":
-            self._fields = _odometry_fields(given["state_fields"], problem.state_names)
+            self._fields = _odometry_fields(given["state_fields"], problem)
         self._publisher = self.create_publisher(message_type(STATE_TYPES[self._kind]), "state", 10)
         kind = given["command_type"].choice(COMMAND_TYPES)
-        self._commands = CommandMap(kind, read_command_fields(given["command_fields"], kind))
+        fields = read_command_fields(given["command_fields"], kind, bool(problem.unicycle))
+        self._commands = CommandMap(kind, fields)
         # The plant's time never goes back. On demand it moves from one state to the next.
         self._time, self._clock_read = 0.0, self.get_clock().now().nanoseconds
         self._clock_publisher = None
@@ -111,10 +125,13 @@ class SimulatorNode(Node):
             message = JointState(name=list(self._problem.state_names), position=message.data)
         elif self._kind == "odometry":
             message = _odometry(dict(zip(self._fields, state.values.tolist(), strict=True)))
+        taken = now.nanoseconds - round((self._now() - state.time) * 1e9)
+        stamp = Time(nanoseconds=max(taken, 0)).to_msg()
         if self._kind != "array":
-            taken = now.nanoseconds - round((self._now() - state.time) * 1e9)
-            message.header.stamp = Time(nanoseconds=max(taken, 0)).to_msg()
+            message.header.stamp = stamp
         self._publisher.publish(message)
+        if self._scanner:
+            self._scanner.publish(state, stamp)
 
     def _read(self, values: Array, topic: str, size: int) -> Array | None:
         if len(values) == size and np.isfinite(values).all():
@@ -153,8 +170,9 @@ def _link(given: Field, dt: float) -> Link | None:
     return Link(rate, **seconds)
 
 
-def _odometry_fields(given: Field, names: tuple[str, ...]) -> list[str]:
-    known = (*POSE_FIELDS[:3], *TWIST_FIELDS)
+def _odometry_fields(given: Field, problem: Problem) -> list[str]:
+    names = STATES if problem.unicycle else problem.state_names
+    known = STATES if problem.unicycle else (*POSE_FIELDS[:3], *TWIST_FIELDS)
     fields = [entry.text() for entry in given.items()] if given else list(names)
     if len(fields) != len(names) or len(set(fields) & set(known)) != len(names):
         raise given.error(f"expected a different one of {', '.join(known)} for each state")
@@ -162,11 +180,13 @@ def _odometry_fields(given: Field, names: tuple[str, ...]) -> list[str]:
 
 
 def _odometry(values: dict[str, float]) -> Any:
-    """A robot that never turns, so that its own frame is parallel to the map's."""
+    """The twist is in the robot's frame. Only a unicycle turns that away from the map's."""
     message = message_type(STATE_TYPES["odometry"])()
     message.header.frame_id, message.child_frame_id = "map", "base_link"
-    message.pose.pose.orientation.w = 1.0
-    twist = message.twist.twist
+    turn, twist = message.pose.pose.orientation, message.twist.twist
+    half = math.remainder(values.pop("yaw", 0.0), math.tau) / 2
+    turn.z, turn.w = math.sin(half), math.cos(half)
+    twist.linear.x, twist.angular.z = values.pop("v", 0.0), values.pop("w", 0.0)
     parts = {"": message.pose.pose.position, "v": twist.linear, "w": twist.angular}
     for field, value in values.items():
         setattr(parts[field[:-1]], field[-1], value)

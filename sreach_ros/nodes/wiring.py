@@ -10,6 +10,7 @@ from rclpy.qos import ReliabilityPolicy as Reliability
 from sreach_ros.errors import SreachError
 
 _CURES = {"state": "state_type", "command": "command_type", "command_in": "command_type"}
+_OTHERS = ("risk", "reach_sets", "map", "scan")
 
 
 def refuse_loops(node: Node, inputs: tuple[str, ...], outputs: tuple[str, ...]) -> None:
@@ -25,11 +26,13 @@ def refuse_loops(node: Node, inputs: tuple[str, ...], outputs: tuple[str, ...]) 
 
 def miswired(node: Node, filtering: bool) -> Iterator[tuple[str, str]]:
     """A code and a reason for each other node that is on one of our topics in vain."""
-    names = {node.resolve_topic_name(name): name for name in (*_CURES, "risk", "reach_sets")}
+    names = {node.resolve_topic_name(name): name for name in (*_CURES, *_OTHERS)}
     ends: list[Any] = [*node.subscriptions, *node.publishers]
     for ours in ends:
         if not (name := names.get(topic := ours.topic_name)):
             continue
+        if name == "map" and ours.qos_profile.durability == Durability.TRANSIENT_LOCAL:
+            continue  # its volatile twin hears whatever this does not
         package, kind = ours.msg_type.__module__.split(".")[0], ours.msg_type.__name__
         kind, sends = f"{package}/msg/{kind}", name == "command"
         publishers = node.get_publishers_info_by_topic(topic)

@@ -8,6 +8,7 @@ import numpy as np
 
 from sreach_ros.errors import SreachError
 from sreach_ros.model.problem import Problem
+from sreach_ros.model.unicycle import SPEED, TURN
 from sreach_ros.numerics import Array, square_root
 from sreach_ros.sim.plant import Plant
 
@@ -28,6 +29,20 @@ class Timed(NamedTuple):
 
     time: float
     values: Array
+
+
+def _is_parked(problem: Problem, state: Array, inputs: Array) -> bool:
+    """Whether wheels are told to stand, and have slowed to within a step's noise of it."""
+    if not problem.unicycle or inputs.any():
+        return False
+    spreads = np.sqrt(problem.flow(0).step.covariance.diagonal())
+    return bool((np.abs(state) <= spreads + 1e-3)[[SPEED, TURN]].all())
+
+
+def _parked(problem: Problem, state: Array, seconds: float) -> Array:
+    """Wheels at rest do not drift: what speed is left dies away, without noise."""
+    assert problem.unicycle is not None
+    return problem.unicycle.move(state, np.zeros(2), seconds)
 
 
 class SteppedPlant:
@@ -53,7 +68,10 @@ class SteppedPlant:
         if time < self.next_published - _INSTANT:
             return []
         if self._inputs is not None:
-            self._state = self._plant.step(self._step, self._state[None], self._inputs)[0]
+            if _is_parked(self._problem, self._state, self._inputs):
+                self._state = _parked(self._problem, self._state, self._problem.dt)
+            else:
+                self._state = self._plant.step(self._step, self._state[None], self._inputs)[0]
             self._step += not self._endless
         taken, self._is_new = self.next_published, False
         self.next_published = max(taken + self._problem.dt, time)
@@ -126,7 +144,11 @@ class TimedPlant:
 
     def _move(self, time: float) -> None:
         share, self._time = (time - self._time) / self._problem.dt, max(time, self._time)
-        if share > 0 and not math.isinf(self._step_ends):
+        if share <= 0 or math.isinf(self._step_ends):
+            return
+        if _is_parked(self._problem, self._state, self._inputs):
+            self._state = _parked(self._problem, self._state, share * self._problem.dt)
+        else:
             self._state = self._problem.mean_part(self._step, self._state, self._inputs, share)
             if self._is_white:
                 root = square_root(self._problem.flow(self._step).part(share).covariance)
@@ -134,7 +156,7 @@ class TimedPlant:
 
     def _end_step(self) -> None:
         problem, noise = self._problem, self._problem.noise[self._step]
-        if not self._is_white:
+        if not (self._is_white or _is_parked(problem, self._state, self._inputs)):
             kick = noise.sample(self._generator, 1)[0] - noise.mean
             self._state = self._state + problem.F[self._step] @ kick
         self._step += not self._endless

@@ -3,6 +3,8 @@
 import numpy as np
 from shapely.geometry import MultiPoint
 
+from sreach_ros.bounds.belief import Belief
+from sreach_ros.bounds.track import Drive, follow
 from sreach_ros.model.polyhedron import Polyhedron
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array, square_root
@@ -34,17 +36,35 @@ def tube_outline(part: Polyhedron, plane: list[int]) -> Array:
 
 
 def prediction(
-    problem: Problem, state: Array, covariance: Array, plan: Array, plane: list[int]
+    problem: Problem,
+    state: Array,
+    covariance: Array,
+    plan: Array,
+    plane: list[int],
+    spreads: float = 2.0,
 ) -> tuple[Array, list[Array]]:
-    """The mean path under a plan, and an ellipse of two standard deviations at each step."""
-    circle = 2 * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-    means, ellipses = [state[plane]], []
+    """The mean path under a plan, and an ellipse of some standard deviations at each step."""
+    if problem.unicycle:
+        drive = Drive(plan, np.full(len(plan), problem.dt), np.ones(len(plan), dtype=bool))
+        means, covariances = follow(problem, Belief(state, covariance), drive)[:2]
+    else:
+        means, covariances = _linear_moments(problem, state, covariance, plan)
+    circle = spreads * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+    roots = [square_root(each[np.ix_(plane, plane)]) for each in covariances[1:]]
+    path = means[:, plane]
+    return path, [mean + circle @ root.T for mean, root in zip(path[1:], roots, strict=True)]
+
+
+def _linear_moments(
+    problem: Problem, state: Array, covariance: Array, plan: Array
+) -> tuple[Array, Array]:
+    means, covariances = [state], [covariance]
     for step, inputs in enumerate(plan, start=problem.horizon - len(plan)):
         A, F, noise = problem.A[step], problem.F[step], problem.noise[step]
         state = A @ state + problem.B[step] @ inputs + F @ noise.mean
         if problem.gain is not None and len(means) > 1:
             A = A + problem.B[step] @ problem.gain[step]
         covariance = A @ covariance @ A.T + F @ noise.covariance @ F.T
-        means.append(state[plane])
-        ellipses.append(state[plane] + circle @ square_root(covariance[np.ix_(plane, plane)]).T)
-    return np.array(means), ellipses
+        means.append(state)
+        covariances.append(covariance)
+    return np.array(means), np.array(covariances)
