@@ -94,7 +94,8 @@ def exact_sets() -> Iterator[Line]:
 
 def memory() -> Iterator[Line]:
     """The peak resident memory of a fresh process that computes the sets and a monitor."""
-    cases = [(name, "chance", 300) for name in example_names()] + [("dubins", "exact", 1000)]
+    with_sets = [name for name in example_names() if name != "warehouse"]
+    cases = [(name, "chance", 300) for name in with_sets] + [("dubins", "exact", 1000)]
     for name, method, most in cases:
         command = [sys.executable, "-c", _PEAK_MEMORY, name, method]
         peak = int(subprocess.check_output(command)) / 1024

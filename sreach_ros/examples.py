@@ -27,3 +27,9 @@ def example_path(name: str) -> Path:
     if name not in example_names():
         raise SreachError(f"no example is named {name!r}; there are: {', '.join(example_names())}")
     return config_folder() / f"{name}.yaml"
+
+
+def example_maps(name: str) -> list[Path]:
+    """The map files that an example names, relative to its own folder."""
+    folder = config_folder()
+    return sorted(file.relative_to(folder) for file in folder.glob(f"maps/{name}.*"))

@@ -1,6 +1,7 @@
 """Fly certified plans through the three nodes; compare promised with observed success."""
 
 import argparse
+from importlib import import_module
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from sreach_ros.sim.validation import confidence_interval
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "example", nargs="?", default="double_integrator", help="default %(default)s"
+        "example",
+        nargs="?",
+        default="double_integrator",
+        help="default %(default)s; geofence and warehouse run the filter",
     )
     parser.add_argument("--episodes", default=400, help="at most this many (default %(default)s)")
     parser.add_argument("-o", "--output", default="sreach_demo.png", help="the picture to write")
@@ -21,10 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     path, count = example_path(options.example), option(options, "episodes").integer(1, 10**6)
     require_ros()
-    if options.example == "geofence":
-        from sreach_ros.cli import demo_geofence
-
-        return demo_geofence.run(options)
+    if options.example in ("geofence", "warehouse"):
+        return int(import_module(f"sreach_ros.cli.demo_{options.example}").run(options))
     from sreach_ros.demo.flight import fly
     from sreach_ros.viz.flights import draw_flights
 

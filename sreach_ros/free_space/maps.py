@@ -73,7 +73,7 @@ def read_map(field: Field) -> Map:
 
 
 def _from_file(root: Field, folder: Path) -> Map:
-    """As Nav2's map_server reads it. Only cells that it would publish as 0 are free."""
+    """A cell is free only if both older and newer versions of Nav2's map_server publish 0."""
     if not isinstance(root.value, dict):
         raise root.expected("a map_server file, with the keys image, resolution and origin")
     resolution, origin = root["resolution"].positive(), root["origin"].vector(3)
@@ -89,16 +89,27 @@ def _from_file(root: Field, folder: Path) -> Map:
         raise root["negate"].expected("0 or 1")
     stated = str(root["negate"].value)
     negate = stated != "0" if stated.isdigit() else root["negate"].flag()
-    levels, brightest, opaque = _pixels(root["image"], folder / user_path(root["image"].text()))
+    readings, known = _pixels(root["image"], folder / user_path(root["image"].text()))
+    for levels, brightest in readings:
+        known = known & _is_free(brightest, mode, negate, free)[levels]
+    return Map(np.ascontiguousarray(np.asarray(known)[::-1]), resolution, origin)
+
+
+def _is_free(brightest: int, mode: str, negate: bool, threshold: float) -> Array:
+    """For each level of brightness. Older map_servers compare doubles, and newer ones floats."""
     shades = np.arange(brightest + 1) / brightest
-    is_free = (
-        np.round(shades * 255) == 0 if mode == "raw" else (shades if negate else 1 - shades) < free
-    )
-    return Map(np.ascontiguousarray((is_free[levels] & opaque)[::-1]), resolution, origin)
+    if mode == "raw":
+        return np.round(shades * 255) == 0
+    single = shades.astype(np.float32)
+    double, single = (shades, single) if negate else (1 - shades, np.float32(1) - single)
+    return (double < threshold) & (single <= np.float32(threshold))
 
 
-def _pixels(field: Field, path: Path) -> tuple[Array, int, Array | bool]:
-    """Each pixel's brightness as a whole number, the most that can be, and which are opaque."""
+def _pixels(field: Field, path: Path) -> tuple[list[tuple[Array, int]], Array | bool]:
+    """Each way to read the pixels, as whole numbers and their greatest; and which are opaque.
+
+    Older map_servers take the mean of the colours, and newer ones their luma, in 8 bits.
+    """
     from PIL import Image
 
     try:
@@ -109,10 +120,13 @@ def _pixels(field: Field, path: Path) -> tuple[Array, int, Array | bool]:
             if fault := _too_large(*image.size):
                 raise ValueError(fault)
             if image.mode.startswith("I"):
-                return np.asarray(image).clip(0, 65535), 65535, True
+                deep = np.asarray(image).astype(np.int32).clip(0, 65535)
+                opaque = deep != image.info.get("transparency", -1)
+                return [(deep, 65535), ((deep + 128) // 257, 255)], opaque
             if image.mode in ("1", "L") and "transparency" not in image.info:
-                return np.asarray(image.convert("L")), 255, True
-            colours = np.asarray(image.convert("RGBA"))
+                return [(np.asarray(image.convert("L")), 255)], True
+            coloured = image.convert("RGBA")
+            colours, luma = np.asarray(coloured), np.asarray(coloured.convert("L"))
     except Image.DecompressionBombError:
         raise field.error(
             f"{path.name}: has more than {limits.MAP_CELLS:,} cells, the limit"
@@ -121,7 +135,8 @@ def _pixels(field: Field, path: Path) -> tuple[Array, int, Array | bool]:
         reason = getattr(cause, "strerror", None) or str(cause) or "is damaged"
         reason = "is not an image" if isinstance(cause, Image.UnidentifiedImageError) else reason
         raise field.error(f"{path.name}: {reason.splitlines()[0]}") from None
-    return colours[:, :, :3].sum(axis=2, dtype=np.uint16), 3 * 255, colours[:, :, 3] == 255
+    total = colours[:, :, :3].sum(axis=2, dtype=np.uint16)
+    return [(total, 3 * 255), (luma, 255)], colours[:, :, 3] == 255
 
 
 def _stored(field: Field) -> Map:

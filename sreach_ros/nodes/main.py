@@ -13,8 +13,9 @@ NODES = ("precompute", "monitor", "simulator")
 def require_ros() -> None:
     """Raise, saying how to get it, unless ROS 2 can be imported."""
     try:
-        for name in ("rclpy", "std_msgs.msg", "trajectory_msgs.msg", "visualization_msgs.msg"):
-            import_module(name)
+        import_module("rclpy")
+        for name in ("std", "trajectory", "visualization", "nav", "sensor"):
+            import_module(f"{name}_msgs.msg")
     except ImportError as cause:
         raise SreachError(
             f"this needs ROS 2 ({cause}): source a ROS installation, or install the `ros` extra"

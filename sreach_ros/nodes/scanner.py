@@ -28,6 +28,10 @@ class Scanner:
         beams = given["scan_beams"].integer(12, 10_000)
         self._angles = np.linspace(-math.pi, math.pi, beams, endpoint=False)
         self._publisher = node.create_publisher(LaserScan, "scan", 10)
+        self.restart()
+
+    def restart(self) -> None:
+        """Scan with the next state."""
         self._taken = self._due = -math.inf
 
     def publish(self, state: Timed, stamp: Any) -> None:

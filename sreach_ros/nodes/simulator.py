@@ -97,6 +97,8 @@ class SimulatorNode(Node):
 
     def _restart(self, after: float) -> None:
         self._plant.restart(self._initial, self._now() + after)
+        if self._scanner:
+            self._scanner.restart()
         self._advance()
 
     def _advance(self) -> None:

@@ -41,6 +41,11 @@ class World:
         is_free = all(region.contains(position) for region in self._regions)
         return (distance if is_free else -distance) - self._radius
 
+    def nearest(self, position: Array) -> Array:
+        """The nearest point of any wall."""
+        points = _feet(self.walls - position)
+        return position + points[np.hypot(*points.T).argmin()]
+
     def start(self, wanted: Array) -> Array:
         """That position if the robot has room there, and otherwise one that has the most."""
         if self.clearance(wanted) > self._radius or not len(self.walls):
@@ -63,6 +68,11 @@ class World:
 
 def _distances(edges: Array) -> Array:
     """From the origin to each edge."""
+    return np.hypot(*_feet(edges).T)
+
+
+def _feet(edges: Array) -> Array:
+    """Each edge's point that is nearest to the origin."""
     first, along = edges[:, 0], edges[:, 1] - edges[:, 0]
     shares = -(first * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-300)
-    return np.hypot(*(first + shares.clip(0, 1)[:, None] * along).T)
+    return first + shares.clip(0, 1)[:, None] * along

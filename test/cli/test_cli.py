@@ -32,7 +32,7 @@ def stored(sreach, tmp_path):
     return tmp_path / "sets.json"
 
 
-@pytest.mark.parametrize("name", example_names())
+@pytest.mark.parametrize("name", sorted(set(example_names()) - {"warehouse"}))  # it has no sets
 def test_every_example_computes_and_validates(sreach, name, tmp_path):
     code, shown = sreach("precompute", sr.example_path(name), "-o", tmp_path / "s", "--json")
     assert code == 0

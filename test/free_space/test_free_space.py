@@ -17,6 +17,9 @@ from sreach_ros.free_space.pieces import pieces_along
 from sreach_ros.free_space.scan import Beams, Scan
 
 SHADES = np.array([[254, 205, 0], [255, 100, 50]], dtype=np.uint8)
+# Bright by the mean alone, by the luma alone and by both; then dark in those three ways.
+BRIGHT = np.array([[255, 150, 255], [255, 255, 30], [255, 240, 230]], dtype=np.uint8)
+COLOURS = np.array([BRIGHT, 255 - BRIGHT])
 KEYS = {
     "resolution": 0.5,
     "origin": [1, 2, 0],
@@ -50,6 +53,15 @@ def load(tmp_path):
         ({"negate": True, "free_thresh": 0.2, "mode": "scale"}, [[0, 0, 1], [0, 0, 1]]),
         ({"mode": "raw"}, [[0, 0, 1], [0, 0, 0]]),
         ({"name": "room.png", "image": np.dstack([SHADES] * 3)}, [[1, 0, 0], [1, 0, 0]]),
+        ({"name": "room.png", "image": COLOURS}, [[0, 0, 1], [0, 0, 0]]),
+        ({"name": "room.png", "image": COLOURS, "negate": 1}, [[0, 0, 0], [0, 0, 1]]),
+        (  # 0.1949 of full darkness, but 0.1961 once it is rounded to 8 bits
+            {
+                "name": "room.png",
+                "image": SHADES.astype(np.uint16) * 257 + 77 * (SHADES == 205).astype(np.uint16),
+            },
+            [[1, 0, 0], [1, 0, 0]],
+        ),
         ({"name": "room.png", "image": SHADES.astype(np.uint16) * 257}, [[1, 0, 0], [1, 0, 0]]),
         (
             {"name": "room.png", "image": np.dstack([SHADES] * 3 + [SHADES]), "mode": "scale"},

@@ -19,7 +19,7 @@ from std_msgs.msg import Bool, String
 from sreach_ros.nodes.common import LATCHED
 
 ROOT = Path(__file__).parents[2]
-NAMES = ("precompute", "monitor", "simulation", "geofence")
+NAMES = ("precompute", "monitor", "simulation", "geofence", "warehouse")
 
 
 def shipped(value):
@@ -57,12 +57,13 @@ def test_executables_and_parameters_exist(name):
     )
 
 
-def test_the_geofence_files_name_what_exists():
-    path = ROOT / "launch" / "geofence.launch.xml"
+@pytest.mark.parametrize("name", NAMES[3:])
+def test_an_examples_files_name_what_exists(name):
+    path = ROOT / "launch" / f"{name}.launch.xml"
     declared = arguments(path)
     assert set(re.findall(r"\$\(var (\w+)\)", path.read_text())) <= set(declared)
     own = {arg.get("name"): arg.get("default") for arg in ElementTree.parse(path).iter("arg")}
-    assert shipped(own["problem"]).stem == "geofence"
+    assert shipped(own["problem"]).stem == name
     for node, section in yaml.safe_load(shipped(own["monitor_params"]).read_text()).items():
         known = import_module(f"sreach_ros.nodes.{node.removeprefix('/**/sreach_')}").PARAMETERS
         assert set(section["ros__parameters"]) <= set(known)
@@ -102,17 +103,14 @@ def parameters(graph, *names, node="sreach_monitor"):
 def test_the_real_ros2_launch(graph, launch, name):
     safe, sets = graph.listen("safe", Bool), graph.listen("reach_sets", String, LATCHED)
     process = launch("sreach_ros", f"{name}.launch.xml")
-    ready = {
-        "precompute": lambda: sets,
-        "monitor": lambda: safe,
-        "simulation": lambda: any(message.data for message in safe),
-        "geofence": lambda: any(message.data for message in safe),
-    }
-    graph.wait(ready[name])
+    ready = {"precompute": lambda: sets, "monitor": lambda: safe}
+    graph.wait(ready.get(name, lambda: any(message.data for message in safe)))
     if name != "precompute":
-        assert parameters(graph, "risk") == [1e-5 if name == "geofence" else 0.15]
+        assert parameters(graph, "risk") == [{"geofence": 1e-5, "warehouse": 1e-6}.get(name, 0.15)]
     log = ended(process)
-    assert log.count("finished cleanly") == (3 if name in NAMES[2:] else 1), log
+    assert log.count("finished cleanly") == {"simulation": 3, "geofence": 3, "warehouse": 2}.get(
+        name, 1
+    ), log
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,59 @@
+"""The warehouse example over topics: a careless controller, with the filter and without it."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+from geometry_msgs.msg import Twist, TwistStamped, Vector3
+from trajectory_msgs.msg import JointTrajectory
+
+from sreach_ros.demo.lockstep import Lockstep, lockstep_nodes
+from sreach_ros.demo.rig import Rig, parameters, rig
+from sreach_ros.model.unicycle import STATES
+from sreach_ros.numerics import Array
+from sreach_ros.online.readings import StateMap
+from sreach_ros.sim.careless import CarelessDriver, Moment
+from sreach_ros.sim.timed_plant import Link
+
+LINK = Link(rate=20.0, age=0.06, delay=0.04)
+_LONGEST = 120.0  # simulated seconds for a round
+
+
+def drive_rounds(
+    robot: Path, model: Path, goals: Array, risk: float, seconds: float
+) -> tuple[list[Moment], list[Moment]]:
+    """A round of the problem `robot` without the filter, and one with that of `model`.
+
+    The second ends early if both take more than `seconds` of wall time.
+    """
+    nodes = lockstep_nodes("warehouse", robot, LINK, risk)
+    nodes["monitor"] += parameters(problem=model)
+    with rig(nodes) as pilot:
+        pilot.listen("plan", JointTrajectory)
+        loop, end = Lockstep(pilot, LINK), time.monotonic() + seconds
+        unfiltered = _round(pilot, loop, CarelessDriver(goals), end=np.inf, filtered=False)
+        loop.restart(unfiltered[0].state)
+        loop.await_filter()
+        return unfiltered, _round(pilot, loop, CarelessDriver(goals), end, filtered=True)
+
+
+def _round(
+    pilot: Rig, loop: Lockstep, driver: CarelessDriver, end: float, filtered: bool
+) -> list[Moment]:
+    moments: list[Moment] = []
+    plans = pilot.inbox["plan"]
+    under_way: list[Array | None] = [None] * round((LINK.age + LINK.delay) * LINK.rate)
+    while not driver.is_done and (now := len(moments) / LINK.rate) < _LONGEST:
+        state = StateMap("odometry").read(loop.odometry, STATES).state
+        speed, turn = driver.command(state, now)
+        wanted = Twist(linear=Vector3(x=speed), angular=Vector3(z=turn))
+        command, action = loop.filter(wanted) if filtered else (TwistStamped(twist=wanted), "off")
+        stamp = loop.odometry.header.stamp
+        loop.step(command)
+        own = [plan for plan in plans if plan.header.stamp == stamp]
+        plans.clear()
+        under_way.append(np.array([point.effort for point in own[-1].points]) if own else None)
+        moments.append(Moment(state, action, under_way.pop(0)))
+        if time.monotonic() > end:
+            break
+    return moments

@@ -1,0 +1,72 @@
+"""The simulator's world and wheels, the stopping envelope, and the warehouse example."""
+
+import numpy as np
+import pytest
+import shapely
+from wheeled import RADIUS, among, clearance, room_with_door, scan, step
+
+import sreach_ros as sr
+from sreach_ros.cli.main import main
+from sreach_ros.sim.timed_plant import Link, SteppedPlant, TimedPlant
+from sreach_ros.sim.world import World
+from sreach_ros.viz.envelope import stopping_envelope
+
+WAREHOUSE = sr.load_problem(sr.example_path("warehouse"))
+
+
+def test_beams_and_clearances_in_a_polygon():
+    shape, rng = room_with_door(0.7), np.random.default_rng(0)
+    world, angles = World(among(shape).free_space), np.linspace(-np.pi, np.pi, 90, endpoint=False)
+    for state in rng.uniform(-3.5, 3.5, (40, 3)):
+        assert world.clearance(state[:2]) == pytest.approx(clearance(shape, state)[0])
+        found = np.minimum(world.ranges(state[:2], state[2] + angles, 4.0), 4.0)
+        assert found == pytest.approx(np.hypot(*scan(shape, state, 90, longest=4.0).T))
+    assert clearance(shape, world.start(np.array([0.05, 1.0])))[0] > 1
+    assert world.start(np.array([-1.0, 1.0])).tolist() == [-1, 1]
+
+
+def test_a_beam_ends_at_the_first_cell_that_is_not_free():
+    space, angles = WAREHOUSE.free_space, np.linspace(0.1, 6.2, 25)
+    for angle, length in zip(angles, World(space).ranges(np.zeros(2), angles, 20), strict=True):
+        way = np.array([np.cos(angle), np.sin(angle)])
+        assert all(space.map.contains(way * each) for each in np.linspace(0, length - 1e-6, 100))
+        assert not space.map.contains(way * (length + 1e-6))
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_wheels_at_rest_do_not_drift_and_still_match_their_model(timed):
+    problem = among(shapely.box(-9, -9, 9, 9))
+    plant = TimedPlant(problem, Link(10), 0, True) if timed else SteppedPlant(problem, 0, True)
+    watch, states = sr.Watch(1e-6, sr.Policy(mode="filter", fallback="recover")), []
+    watch.use(watch.prepare(problem))
+    for cycle in range(150):
+        (state,) = plant.advance(now := plant.next_published)
+        watch.want(np.array([0.4, 0.5]) * (cycle < 20), now)
+        plant.command(watch.judge(sr.Reading(state.values, now), now).command, now)
+        states.append(state.values)
+        assert watch.model_check.mismatch == ""
+    assert np.diff(states[10:20], axis=0)[:, 3].std() > 0.003
+    assert np.ptp(states[100:], axis=0).max() < 1e-6
+
+
+def test_the_envelope_holds_simulated_stops_and_little_more():
+    problem, rng = among(shapely.box(-9, -9, 9, 9)), np.random.default_rng(0)
+    states = np.tile([1.0, 2.0, 2.0, 0.5, 1.0], (5000, 1))
+    plan = sr.SafetyFilter(problem, 1e-3, smooth=True).step(states[0], [0.5, 1.0]).verdict.plan
+    envelope, least = shapely.Polygon(stopping_envelope(plan, 1e-3)), np.inf
+    for inputs in plan.inputs:
+        states = step(states, inputs, rng)
+        least = np.minimum(least, clearance(envelope, states))
+    assert 1e-3 < np.mean(least < 0) < 0.03  # the risk is for one step and one direction
+    assert envelope.area > np.pi * RADIUS**2
+
+
+def test_init_copies_the_map_and_replaces_none(tmp_path, capsys):
+    for name in ("a.yaml", "b.yaml"):
+        assert main(["init", str(tmp_path / name), "--example", "warehouse"]) == 0
+        assert sr.load_problem(tmp_path / name).same_model(WAREHOUSE)
+    (tmp_path / "maps" / "warehouse.png").write_text("mine")
+    assert main(["init", str(tmp_path / "c.yaml"), "--example", "warehouse"]) == 2
+    assert "warehouse.png: exists already" in capsys.readouterr().err
+    assert (tmp_path / "maps" / "warehouse.png").read_text() == "mine"
+    assert not (tmp_path / "c.yaml").exists()
