@@ -30,7 +30,7 @@ def run(options: argparse.Namespace) -> int:
     with tempfile.TemporaryDirectory() as folder:
         (robot := Path(folder, "robot.json")).write_text(json.dumps(truth))
         space = load_problem(robot).free_space
-        careless, filtered = drive_rounds(robot, path, _GOALS, _RISK, seconds=25)
+        careless, filtered = drive_rounds(robot, path, _GOALS, _RISK, seconds=22)
     assert space is not None
     world, cycles = World(space), len(filtered)
     unfiltered = np.array([moment.state[:2] for moment in careless])

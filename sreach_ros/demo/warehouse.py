@@ -24,16 +24,17 @@ def drive_rounds(
 ) -> tuple[list[Moment], list[Moment]]:
     """A round of the problem `robot` without the filter, and one with that of `model`.
 
-    The second ends early if both take more than `seconds` of wall time.
+    The second ends early if it takes more than `seconds` of wall time.
     """
     nodes = lockstep_nodes("warehouse", robot, LINK, risk)
     nodes["monitor"] += parameters(problem=model)
     with rig(nodes) as pilot:
         pilot.listen("plan", JointTrajectory)
-        loop, end = Lockstep(pilot, LINK), time.monotonic() + seconds
+        loop = Lockstep(pilot, LINK)
         unfiltered = _round(pilot, loop, CarelessDriver(goals), end=np.inf, filtered=False)
         loop.restart(unfiltered[0].state)
         loop.await_filter()
+        end = time.monotonic() + seconds
         return unfiltered, _round(pilot, loop, CarelessDriver(goals), end, filtered=True)
 
 

@@ -43,7 +43,7 @@ def draw_warehouse(
     changed = np.where([[moment.action != "passed"] for moment in filtered], path, np.nan)
     axes.plot(*changed.T, color=_ORANGE, linewidth=4, label="command changed", zorder=5)
     axes.plot(*unfiltered[:, :2].T, "--", color=_RED, linewidth=1.3, label="without the filter")
-    axes.plot(*contacts.T, "X", color=_RED, mec="white", ms=11, label="its collisions", zorder=6)
+    axes.plot(*contacts.T, "X", color=_RED, mec="white", ms=11, label="collision", zorder=6)
     label = f"stopping envelope at risk {risk:g}".replace("e-0", "e-")
     for moment in _spaced(filtered):
         assert moment.plan is not None
