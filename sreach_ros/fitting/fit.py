@@ -1,5 +1,6 @@
 """From a track to a calibrated model and its evidence."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -36,6 +37,7 @@ from sreach_ros.model.unicycle import Unicycle
 from sreach_ros.numerics import Array
 
 _FAR = 1.5  # a widening for the fit's own error that a wider log would be worth avoiding
+_LAGS_TO_STOP = 4
 _WHEELED = (
     "the robot moves like a differential drive, which no linear model describes; fit it with "
     "`dynamics: {model: unicycle}` in the problem file"
@@ -104,6 +106,7 @@ def fit(track: Track, problem: Problem, method: Method) -> Fit:
     )
     noise = _noise(found.model, widening, method.distribution)
     notes = _notes(found, calibration, problem) if method.calibrate else []
+    notes += _horizon_notes(tested.unicycle, problem) if tested.unicycle else []
     return Fit(found, noise, calibration, likely, evidence, notes, tested.unicycle)
 
 
@@ -194,6 +197,14 @@ def _notes(found: Estimate, needs: Calibration, problem: Problem) -> list[str]:
             "widening; if it is a glitch of the log and not of the robot, delete those rows"
         )
     return notes
+
+
+def _horizon_notes(unicycle: Unicycle, problem: Problem) -> list[str]:
+    """Noise is charged for the whole horizon, even after the robot has stopped."""
+    enough = 2 + math.ceil(_LAGS_TO_STOP * unicycle.speed_lag / problem.dt)
+    if problem.horizon <= 2 * enough:
+        return []
+    return [f"this robot stops within {enough} steps; a horizon that short lets it nearer to walls"]
 
 
 def _rounded(value: float) -> float:

@@ -81,6 +81,11 @@ class Scan(Outline):
         corners = np.maximum(to_rim, 0.0)[:, None] * ways
         super().__init__([np.insert(ends, after + 1, corners, axis=0) + self._origin])
 
+    @property
+    def has_blind_sector(self) -> bool:
+        """Whether any direction is unseen."""
+        return bool(self._blind.any())
+
     def is_blind_towards(self, point: Array) -> bool:
         """Whether a point lies in a blind sector."""
         x, y = (point - self._origin).tolist()

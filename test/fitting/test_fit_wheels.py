@@ -67,6 +67,14 @@ def test_the_lags_and_the_noise(sreach):
     assert (replay["exit"], replay["codes"], replay["model_check"]) == (0, {"certified": 300}, "")
 
 
+def test_a_delay_is_told_from_a_lag(sreach):
+    state_robot()
+    early = ROWS.copy()
+    early[:-2, 6:] = ROWS[2:, 6:]
+    fit = sreach("fit", save(early[:600]), *FIT, "--dynamics", "--delay", "auto")
+    assert [fit["likely_delay"], fit["speed_lag"]] == pytest.approx([0.2, 0.3], abs=0.015)
+
+
 def test_wrong_lags_are_kept_and_paid_for(sreach):
     state_robot(lags=(0.1, 0.1))
     assert sreach("replay", "robot.yaml", save(ROWS[:400]))["claims_broken"]
@@ -96,6 +104,7 @@ def test_a_robot_without_lag(sreach, loudness):
     log = save(drive(60, move=at_once, kick=lambda _, noise, rng: loudness * noise))
     fit = sreach("fit", log, *FIT, "--dynamics")
     assert max(fit["speed_lag"], fit["turn_lag"]) < 0.003
+    assert "stops within 3 steps" in fit["said"]
     assert spreads(fit) == pytest.approx(loudness * SPREADS, rel=0.1, abs=1e-6)
     assert sr.SafetyFilter(sr.load_problem("out.yaml"), 1e-6).step(np.zeros(5), [0.5, 0]).verdict
 

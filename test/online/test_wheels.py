@@ -170,6 +170,16 @@ def test_no_command_takes_the_robot_towards_what_it_cannot_see():
         assert shield.step(state, [0.5, 0], points=junk).verdict.code in ("no_scan", "bad_scan")
 
 
+def test_a_blind_margin_that_the_noise_exceeds_is_named():
+    def verdict(margin):
+        shield = sr.SafetyFilter(among(scan=True, blind_margin=margin), 1e-6)
+        points = scan(ROOM, np.zeros(5), 270, 1.5 * np.pi)
+        return shield.step(np.zeros(5), [0.5, 0], points=points).verdict
+
+    assert "blind_margin is below 0.037 m" in verdict(0.02).reason
+    assert verdict(0.1)
+
+
 def test_a_tube_holds_for_a_unicycle_too():
     problem = sr.problem_from_mapping(
         unicycle(tube={"safe": {"upper": [1, np.inf, np.inf, 0.3, np.inf]}})

@@ -81,7 +81,12 @@ class WheelPlanner(Planner):
         return 1 - self._judged(question, plan).probability
 
     def cause_of_shortfall(self, question: Question, found: Candidate) -> str:
-        if all(each.view.kind == SCAN for each in self._stopping(question).watched):
+        watched, space = self._stopping(question).watched, self.problem.free_space
+        if space and question.scan and question.scan.scan.has_blind_sector:
+            least = np.linalg.eigvalsh(watched[-1].track.covariances[-1, :2, :2])[0]
+            if (needed := -ndtri(question.risk) * np.sqrt(abs(least))) > space.blind_margin:
+                return f"the scan has a blind sector, and blind_margin is below {needed:.2g} m: "
+        if all(each.view.kind == SCAN for each in watched):
             return ""  # a scan has a belief of its own
         return super().cause_of_shortfall(question, found)
 
