@@ -193,3 +193,12 @@ def test_a_tube_holds_for_a_unicycle_too():
     ):
         with pytest.raises(sr.ProblemError, match="no stored sets"):
             refuses(problem)
+
+
+def test_a_stop_that_goes_out_too_late_is_not_covered():
+    def action(gap):
+        shield = sr.SafetyFilter(among(ROOM), 1e-6)
+        assert shield.step([2.78 - gap, 0, 0, 0.5, 0], [0.5, 0], time=0).action == "passed"
+        return shield.backup(0.19).action
+
+    assert (action(1.0), action(0.3)) == ("backup", "blind")

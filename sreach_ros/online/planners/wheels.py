@@ -77,8 +77,8 @@ class WheelPlanner(Planner):
     def unsolved(self, question: Question, guess: Array) -> Candidate:
         return self._judged(question, self._plan(question, np.zeros(2)))
 
-    def risk_of(self, question: Question, found: Candidate, plan: Array) -> float:
-        return 1 - self._judged(question, plan).probability
+    def rows_for(self, question: Question, found: Candidate, plan: Array) -> Rows:
+        return self._judged(question, plan).rows
 
     def cause_of_shortfall(self, question: Question, found: Candidate) -> str:
         watched, space = self._stopping(question).watched, self.problem.free_space
