@@ -9,7 +9,7 @@ from sreach_ros.fitting.bags import is_bag
 from sreach_ros.fitting.columns import TIME_UNITS
 from sreach_ros.fitting.coverage import CLAIMS, Coverage
 from sreach_ros.fitting.logs import Source
-from sreach_ros.online.commands import CommandMap, read_command_fields
+from sreach_ros.online.commands import WHEEL_FIELDS, CommandMap, read_command_fields
 from sreach_ros.online.readings import StateMap
 
 
@@ -42,7 +42,7 @@ def log_source(
         if fields:
             fields = read_command_fields(option(options, "command_fields"), "twist")
         elif has_wheels:
-            fields = ("linear.x", "angular.z")
+            fields = WHEEL_FIELDS
     if fields and len(fields) != inputs:
         raise option(options, "command_fields").expected(f"{inputs}, one for each input")
     if options.fields and len(options.fields) != states:

@@ -1,6 +1,8 @@
 """Flying your own controller against the plant and the monitor, without ROS."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +13,12 @@ from sreach_ros.model.unicycle import YAW
 from sreach_ros.numerics import Array
 from sreach_ros.online.monitor import Monitor
 from sreach_ros.sets.reach_sets import ReachSets
-from sreach_ros.sim.obstacles import Obstacles
 from sreach_ros.sim.plant import Plant
 from sreach_ros.sim.validation import confidence_interval
 
 Controller = Callable[..., Any]
+_BEARINGS, _RANGE = np.radians(np.arange(360)), 4.0  # of a scanner at the centre; metres
+_STRIDE = 1e-4  # metres: the least between the places that are tested for contact
 
 
 class Trial(NamedTuple):
@@ -78,26 +81,34 @@ class _Course:
     """What an episode must keep to."""
 
     def __init__(self, problem: Problem, world: Problem, steps: int) -> None:
-        self._problem, self._space = problem, problem.free_space
+        self._problem, self._space, true = problem, problem.free_space, world.free_space
         self._tube = problem.tube[:1] * (steps - problem.horizon) + problem.tube
-        self._obstacles = Obstacles(world.free_space) if world.free_space else None
-        if self._space and not (self._obstacles and self._obstacles.regions):
-            raise SreachError("world: expected a problem with the true map or polygon")
-        if world.free_space and not self._space:
+        if self._space:
+            from sreach_ros.sim.world import World
+
+            if not (true and (true.polygon or true.map)):
+                raise SreachError("world: expected a problem with the true map or polygon")
+            self._world = World(replace(true, radius=self._space.radius))
+        elif true:
             raise SreachError("world: needs the robot's radius, from the problem's free_space")
 
     def is_violated(self, path: list[Array]) -> bool:
         """Whether the last state is outside the tube, or the way to it touches an obstacle."""
         if not self._tube[len(path) - 1].contains(path[-1]):
             return True
-        if not (self._space and self._obstacles):
+        if not self._space:
             return False
-        start, end = path[-2:][0][self._space.plane], path[-1][self._space.plane]
-        return self._obstacles.touch(start, end, self._space.radius)
+        place, end = path[-2:][0][self._space.plane], path[-1][self._space.plane]
+        while (clear := self._world.clearance(place)) > 0:
+            if (left := math.dist(place, end)) < clear:
+                return False
+            place = place + min(max(clear, _STRIDE) / left, 1.0) * (end - place)
+        return True
 
     def scans(self, state: Array) -> list[Array]:
         """One scan, if the problem needs it."""
-        if not (self._space and self._space.scan and self._obstacles):
+        if not (self._space and self._space.scan):
             return []
-        heading = state[YAW] if self._problem.unicycle else 0.0
-        return [self._obstacles.scan(state[self._space.plane], heading)]
+        angles = _BEARINGS + (state[YAW] if self._problem.unicycle else 0.0)
+        ranges = np.minimum(self._world.ranges(state[self._space.plane], angles, _RANGE), _RANGE)
+        return [ranges[:, None] * np.column_stack([np.cos(_BEARINGS), np.sin(_BEARINGS)])]
