@@ -17,4 +17,4 @@
     endless: true
     rate: 20.0
     age: 0.06
-    delay: 0.04
+    delay: 0.03             # the rest of the monitor's delay is its own cycle

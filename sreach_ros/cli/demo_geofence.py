@@ -7,10 +7,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from scipy.special import bdtrc
 
 from sreach_ros import example_path, load_problem
-from sreach_ros.cli.common import report
+from sreach_ros.cli.demo_report import report_promise
 from sreach_ros.cli.main import main
 from sreach_ros.demo.patrol import LINK, patrol
 from sreach_ros.sim.timed_plant import TimedPlant
@@ -40,17 +39,10 @@ def run(options: argparse.Namespace) -> int:
         plant.command(command, now)
     inside, cycles = robot.tube[0].contains(states), len(states)
     exits = int((inside[:-1] & ~inside[1:]).sum())
-    consistent = not exits or bool(bdtrc(exits - 1, cycles, _RISK) > 1e-3)
     draw_patrol(sets.problem, states, actions, np.array(unfiltered), options.output)
     figures = {
-        "cycles": cycles,
-        "risk": _RISK,
-        "bound": cycles * _RISK,
-        "actions": {action: actions.count(action) for action in sorted(set(actions))},
         "exits": exits,
         "outside_unfiltered": int((~robot.tube[0].contains(np.array(unfiltered))).sum()),
-        "consistent": consistent,
-        "picture": options.output,
     }
     lines = [
         f"geofence: a model fitted to {_RECORDED} simulated steps, then {cycles} cycles over "
@@ -60,8 +52,5 @@ def run(options: argparse.Namespace) -> int:
         f"promised: the chance of leaving is at most {cycles} x {_RISK:g} = {cycles * _RISK:.3g}",
         f"filtered: left {exits} times; {actions.count('passed')} commands passed untouched",
         f"unfiltered: outside for {figures['outside_unfiltered']} of the cycles",
-        "the promise holds" if consistent else "THE PROMISE IS BROKEN",
-        f"picture: {options.output}",
     ]
-    report(options, figures, lines)
-    return 0 if consistent else 1
+    return report_promise(options, figures, lines, actions=actions, risk=_RISK, failures=exits)

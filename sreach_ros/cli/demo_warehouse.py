@@ -6,10 +6,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from scipy.special import bdtrc
 
 from sreach_ros import example_path, load_problem
-from sreach_ros.cli.common import report
+from sreach_ros.cli.demo_report import report_promise
 from sreach_ros.demo.warehouse import LINK, drive_rounds
 from sreach_ros.numerics import Array
 from sreach_ros.sim.world import World
@@ -38,18 +37,11 @@ def run(options: argparse.Namespace) -> int:
     hits = np.array([world.nearest(place) for place in touching]).reshape(-1, 2)
     clearances = np.array([world.clearance(moment.state[:2]) for moment in filtered])
     contacts, actions = len(_contacts(clearances)), [moment.action for moment in filtered]
-    consistent = not contacts or bool(bdtrc(contacts - 1, cycles, _RISK) > 1e-3)
     draw_warehouse(problem, _RISK, _PALLET, filtered, unfiltered, hits, options.output)
     figures = {
-        "cycles": cycles,
-        "risk": _RISK,
-        "bound": cycles * _RISK,
-        "actions": {action: actions.count(action) for action in sorted(set(actions))},
         "contacts": contacts,
         "closest": float(clearances.min()),
         "contacts_unfiltered": len(hits),
-        "consistent": consistent,
-        "picture": options.output,
     }
     lines = [
         f"warehouse: {cycles} cycles over ROS 2 topics, with a controller that knows of no "
@@ -60,11 +52,8 @@ def run(options: argparse.Namespace) -> int:
         f"filtered: {contacts} contacts, and {clearances.min():.3f} m at the closest; "
         f"{actions.count('passed')} commands passed untouched",
         f"unfiltered: {len(hits)} contacts",
-        "the promise holds" if consistent else "THE PROMISE IS BROKEN",
-        f"picture: {options.output}",
     ]
-    report(options, figures, lines)
-    return 0 if consistent else 1
+    return report_promise(options, figures, lines, actions=actions, risk=_RISK, failures=contacts)
 
 
 def _contacts(clearances: Array) -> Array:

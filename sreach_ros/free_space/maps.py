@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 import warnings
 import zlib
 from functools import cached_property
@@ -119,6 +120,8 @@ def _pixels(field: Field, path: Path) -> tuple[list[tuple[Array, int]], Array | 
         with image:
             if fault := _too_large(*image.size):
                 raise ValueError(fault)
+            if image.format == "PPM":
+                _check_greatest_value(path)
             if image.mode.startswith("I"):
                 deep = np.asarray(image).astype(np.int32).clip(0, 65535)
                 opaque = deep != image.info.get("transparency", -1)
@@ -137,6 +140,17 @@ def _pixels(field: Field, path: Path) -> tuple[list[tuple[Array, int]], Array | 
         raise field.error(f"{path.name}: {reason.splitlines()[0]}") from None
     total = colours[:, :, :3].sum(axis=2, dtype=np.uint16)
     return [(total, 3 * 255), (luma, 255)], colours[:, :, 3] == 255
+
+
+def _check_greatest_value(path: Path) -> None:
+    """Before 9.1, as on Ubuntu 22.04, Pillow does not scale a PGM by its stated white."""
+    from PIL import __version__
+
+    if tuple(map(int, __version__.split(".")[:2])) < (9, 1):
+        with path.open("rb") as file:
+            words = re.sub(rb"#[^\r\n]*", b"", file.read(2**16)).split(maxsplit=4)
+        if words[0] != b"P4" and int(words[3]) not in (255, 65535):
+            raise ValueError(f"its white is {int(words[3])}; save it with 255, or use Pillow 9.1")
 
 
 def _stored(field: Field) -> Map:

@@ -78,6 +78,16 @@ def test_a_map_file_and_the_copy_that_a_problem_stores(load, keys, free):
         assert not grid.contains(np.array([0.9, 2.2]))
 
 
+def test_a_pgm_whose_white_is_not_255_is_scaled_or_refused(load):
+    image = b"P5\n# 9 9 255\n3 2\n1\n" + bytes([0, 1, 0, 1, 1, 1])
+    try:
+        grid = load(image, negate=1).free_space.map.grid
+    except sr.ProblemError as error:
+        assert "its white is 1" in str(error) and Image.__version__.startswith("9.0")
+    else:
+        assert grid.free.tolist() == [[0, 0, 0], [1, 0, 1]]
+
+
 def test_a_turned_origin(load):
     grid = load(origin=[1, 2, np.pi / 2]).free_space.map
     assert [grid.contains(np.array(at)) for at in ([0.3, 2.2], [0.3, 2.7], [1.2, 2.2])] == [1, 0, 0]
