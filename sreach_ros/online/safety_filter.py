@@ -141,6 +141,12 @@ class SafetyFilter:
         if (found := planner.closest(question, wish, stop)) is None:
             backup = self.go_on(time + question.sent * self._problem.dt, believe, early)
             return self._refused(question, command, time, backup, stop)
+        if self.recover and (wanted := planner.withheld(question, command, found)):
+            here = question.belief.mean
+            inputs = planner.recovering_input(question, wanted.inputs, command, here, stop)
+            if inputs.any():
+                self._last = None
+                return Filtered(inputs, "recover", monitor.verdict(question, wanted))
         return self._adopted(question, Search(found), command, time)
 
     def go_on(self, time: float, believe: Believe, early: float = 0.0) -> Backup:

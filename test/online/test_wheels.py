@@ -111,6 +111,14 @@ def test_wheels_that_do_not_drift_turn_round_at_their_limit(yaw, by_scan):
     assert (actions, clearance(ROOM, state) < 0.08) == ({"passed", "changed"}, True)
 
 
+def test_with_recovery_a_robot_turns_round_in_a_tight_corridor():
+    filtered = shield_for(shapely.box(-3, -0.28, 3, 0.28), False, recover=True)
+    state = np.zeros(5)
+    for _ in range(30):
+        state = roll(state, filtered(state, [0, 1.5]).command, 0.1)
+    assert state[2] == pytest.approx(1.5 * (3 - 0.3), abs=0.3)
+
+
 def test_a_long_recovery_backs_off_gently():
     filtered = shield_for(shapely.box(-3, -0.24, 3, 0.24), False, recover=True)
     assert filtered([0, 0, 0, 0, 0], [0.5, 0]).action == "recover"

@@ -50,6 +50,10 @@ class Planner(ABC):
         """The rows for a plan near a candidate's, under the same law."""
         return found.rows
 
+    def withheld(self, question: Question, command: Array, found: Candidate) -> Candidate | None:
+        """The plan of a command that `found` holds back, though a recovery would allow it."""
+        return None
+
     def keeps_clear(self, question: Question, plan: Plan) -> bool:
         """Whether a plan's mean path breaks no constraint."""
         path = zip(self.problem.tube[plan.first_step :], plan.mean_path, strict=True)

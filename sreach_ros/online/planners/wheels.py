@@ -90,6 +90,14 @@ class WheelPlanner(Planner):
             return ""  # a scan has a belief of its own
         return super().cause_of_shortfall(question, found)
 
+    def withheld(self, question: Question, command: Array, found: Candidate) -> Candidate | None:
+        """A turn on the spot, between walls so near that only standing still is certified."""
+        if command[0] or not self._is_slow(question):
+            return None
+        turn = self._allowed(question, command)
+        is_given = abs(found.inputs[question.sent, 1]) >= abs(turn[1])
+        return None if is_given else self._judged(question, self._plan(question, turn))
+
     def keeps_clear(self, question: Question, plan: Plan) -> bool:
         if not len(self._tube.bounds):
             return True
