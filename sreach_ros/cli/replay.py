@@ -17,8 +17,8 @@ from sreach_ros.cli.log_options import (
     read_delay,
 )
 from sreach_ros.fitting.audit import audit
-from sreach_ros.fitting.calibration import limits
 from sreach_ros.fitting.coverage import Coverage
+from sreach_ros.fitting.extent import limits
 from sreach_ros.fitting.logs import Log, Source, read_log
 from sreach_ros.fitting.track import unwrapped
 from sreach_ros.model.settings import read_probability

@@ -8,6 +8,7 @@ import numpy as np
 
 from sreach_ros.fitting.coverage import CLAIMS, Coverage, coverage, independent_windows
 from sreach_ros.fitting.estimate import Estimate
+from sreach_ros.fitting.extent import limits
 from sreach_ros.fitting.motion import Predictor
 from sreach_ros.fitting.regression import whitening
 from sreach_ros.fitting.spans import Spans
@@ -79,7 +80,7 @@ def reach_factor(found: Estimate, problem: Problem) -> float:
     The fit's error at step k has h_k times the noise's covariance, where h is the leverage. It
     repeats from step to step, but by Cauchy-Schwarz it adds at most the sum of the h_k to the
     variance of any half-space, with any feedback. The paths tried start at the corners of the
-    tube's box, and hold a corner of the input set's.
+    box around the tube and the free space, and hold a corner of the input set's.
     """
     regressors, free = found.spans.regressors, found.structure.free
     total = np.full(1, problem.horizon / len(regressors))
@@ -107,15 +108,6 @@ def lag_factor(unicycle: Unicycle, spans: Spans, problem: Problem) -> float:
     left = np.exp(-times / [unicycle.speed_lag, unicycle.turn_lag])
     gaps = np.ptp(problem.input_set.bounding_box, axis=0) * left
     return float(np.sqrt(1 + (gaps**2 / seen).sum()))
-
-
-def limits(problem: Problem) -> tuple[Array, Array]:
-    """The box around the tube's states and the inputs, (n + m,) each; infinite where it is open."""
-    boxes = np.array([each.bounding_box for each in {id(s): s for s in problem.tube}.values()])
-    inputs = problem.input_set.bounding_box if problem.input_size else (np.zeros(0),) * 2
-    return np.append(boxes[:, 0].min(axis=0), inputs[0]), np.append(
-        boxes[:, 1].max(axis=0), inputs[1]
-    )
 
 
 def _corners(free: Array, whiten: Array) -> Array:

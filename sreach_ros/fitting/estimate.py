@@ -100,16 +100,21 @@ def wheel_estimate(
     return Estimate(model, structure, spans, _expected(model, spans) + errors), motion.unicycle
 
 
-def with_positions(found: Estimate, dt: float, names: Sequence[str], stated: Array) -> Estimate:
-    """The estimate, with the positions of a stated A kept as such unless the log contradicts it.
+def stated_positions(A: Array) -> Array:
+    """The states on which no motion depends, as truth values: their columns are the identity's.
 
-    A position is a state on which no motion depends: its column of A is the identity's.
+    The identity itself is taken for a placeholder, and states none.
     """
-    identity = np.eye(*found.structure.stated.shape)
-    kept = np.zeros(identity.shape[1], dtype=bool)
-    kept[: len(stated)] = (np.abs(stated - np.eye(len(stated))) < 1e-12).all(axis=0)
-    if not kept.any() or kept[: len(stated)].all():  # the identity is taken for a placeholder
+    positions = (np.abs(A - np.eye(len(A))) < 1e-12).all(axis=0)
+    return positions & ~positions.all()
+
+
+def with_positions(found: Estimate, dt: float, names: Sequence[str], positions: Array) -> Estimate:
+    """The estimate, with no motion depending on the states of a mask unless the log shows some."""
+    if not positions.any():
         return found
+    identity = np.eye(len(positions), len(names))
+    kept = np.pad(positions, (0, len(names) - len(positions)))
     regressors, noisy = found.spans.regressors, found.model.covariance.diagonal() > 0
     moved = found.successors - found.spans.states
     differs = np.abs(np.hstack(found.model[:2]) - identity)[~noisy] > 1e-9

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ from sreach_ros.fitting.calibration import (
     calibrate,
     held_out,
     lag_factor,
-    limits,
     reach_factor,
 )
 from sreach_ros.fitting.coverage import Coverage
@@ -22,9 +22,11 @@ from sreach_ros.fitting.estimate import (
     doubts,
     estimate,
     frozen,
+    stated_positions,
     wheel_estimate,
     with_positions,
 )
+from sreach_ros.fitting.extent import limits, required_positions
 from sreach_ros.fitting.regression import Structure
 from sreach_ros.fitting.spans import Spans, spans_of
 from sreach_ros.fitting.track import Track
@@ -105,7 +107,8 @@ def fit(track: Track, problem: Problem, method: Method) -> Fit:
         warnings=(*tested.warnings, *warnings, *_untested(found, calibration, problem, method)),
     )
     noise = _noise(found.model, widening, method.distribution)
-    notes = _notes(found, calibration, problem) if method.calibrate else []
+    notes = _position_notes(found, problem)
+    notes += _widening_notes(calibration, problem) if method.calibrate else []
     notes += _horizon_notes(tested.unicycle, problem) if tested.unicycle else []
     return Fit(found, noise, calibration, likely, evidence, notes, tested.unicycle)
 
@@ -116,12 +119,32 @@ def _linear(spans: Spans, problem: Problem, names: tuple[str, ...], method: Meth
     hints = [_WHEELED] * (is_planar and looks_wheeled(spans, named if len(named) == 2 else [0, 1]))
     try:
         found = estimate(spans, problem.dt, names, _structure(problem, method))
-        if method.dynamics and method.calibrate:
-            found = with_positions(found, problem.dt, names, problem.A[0])
+        if method.dynamics:
+            stated = stated_positions(problem.A[0]) & method.calibrate
+            found = with_positions(found, problem.dt, names, stated | required_positions(problem))
+            _refuse_slope(found, problem)
     except SreachError as error:
         raise SreachError("; ".join([str(error), *hints])) from None
     tested = held_out(found.spans, problem.horizon, found.refitted)
     return _Tested(found, tested, reach_factor(found, problem), hints)
+
+
+def _refuse_slope(found: Estimate, problem: Problem) -> None:
+    """Raise if the log shows motion that depends on a state on which none may."""
+    sloped = required_positions(problem) & found.structure.free[: problem.state_size]
+    if not (problem.free_space and sloped.any()):
+        return
+    which = _named(problem, sloped)
+    if problem.free_space.scan:
+        raise SreachError(
+            f"shows motion that depends on {which}, which `scan: true` does not allow; give "
+            "free_space a polygon or a map's file instead of the scan"
+        )
+    raise SreachError(
+        f"shows motion that depends on {which}, and the fit's error cannot be bounded in free "
+        f"space of unknown extent; give free_space a polygon or a map's file, or bound {which} in "
+        "the tube"
+    )
 
 
 def _wheeled(spans: Spans, problem: Problem, names: tuple[str, ...], method: Method) -> _Tested:
@@ -164,7 +187,7 @@ def _noise(model: Part, widening: float, distribution: str) -> dict[str, Any]:
 
 def _untested(found: Estimate, needs: Calibration, problem: Problem, method: Method) -> list[str]:
     """Warnings of what the calibration does not cover."""
-    warnings, names = [], problem.state_names
+    warnings = []
     if not needs.held_out.independent:
         warnings.append("no stretch of the log lasts the horizon, so only its start is tested")
     if not method.calibrate and needs.widening > _FAR:
@@ -173,7 +196,7 @@ def _untested(found: Estimate, needs: Calibration, problem: Problem, method: Met
         )
     unbounded = ~np.isfinite(limits(problem)).all(axis=0) & found.structure.free
     if method.calibrate and unbounded.any():
-        which = ", ".join(names[index] for index in np.flatnonzero(unbounded))
+        which = _named(problem, unbounded)
         warnings.append(
             f"the tube does not bound {which}, so the error of A is allowed for only from states "
             "within the log's range"
@@ -181,11 +204,26 @@ def _untested(found: Estimate, needs: Calibration, problem: Problem, method: Met
     return warnings
 
 
-def _notes(found: Estimate, needs: Calibration, problem: Problem) -> list[str]:
-    notes, free = [], found.structure.free
-    if free.any() and not free.all():
-        kept = ", ".join(problem.state_names[index] for index in np.flatnonzero(~free))
-        notes.append(f"no motion depends on {kept}, as the problem states; the log agrees")
+def _position_notes(found: Estimate, problem: Problem) -> list[str]:
+    """Which columns of a fitted A were held as the identity's, and why."""
+    if not found.structure.free.any():
+        return []
+    held = ~found.structure.free[: problem.state_size]
+    stated, notes = held & stated_positions(problem.A[0]), []
+    if stated.any():
+        which = _named(problem, stated)
+        notes.append(f"no motion depends on {which}, as the problem states; the log agrees")
+    if (assumed := held & ~stated).any():
+        notes.append(
+            f"no motion is taken to depend on {_named(problem, assumed)}, as a scan or a map yet "
+            "to arrive needs; the log agrees, but if some may, give free_space only a polygon or "
+            "a map's file"
+        )
+    return notes
+
+
+def _widening_notes(needs: Calibration, problem: Problem) -> list[str]:
+    notes = []
     if needs.reach > _FAR:
         notes.append(
             f"the log is short, or covers little of the tube and the input set, which widens the "
@@ -205,6 +243,10 @@ def _horizon_notes(unicycle: Unicycle, problem: Problem) -> list[str]:
     if problem.horizon <= 2 * enough:
         return []
     return [f"this robot stops within {enough} steps; a horizon that short lets it nearer to walls"]
+
+
+def _named(problem: Problem, states: Array) -> str:
+    return ", ".join(compress(problem.state_names, states))
 
 
 def _rounded(value: float) -> float:
