@@ -3,7 +3,7 @@
 import argparse
 import json
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from sreach_ros import Problem, ProblemError, ReachSets, SetsError, limits, load_problem, load_sets
 from sreach_ros.model.settings import read_probability
@@ -11,6 +11,14 @@ from sreach_ros.numerics import Array
 from sreach_ros.sets.file_format import FORMAT
 from sreach_ros.text.fields import Field, Origin
 from sreach_ros.text.files import read_text
+
+
+class Sampling(NamedTuple):
+    """The options of the same names."""
+
+    samples: int
+    confidence: float
+    seed: int
 
 
 def option(options: argparse.Namespace, name: str) -> Field:
@@ -76,12 +84,12 @@ def add_sampling_arguments(parser: argparse.ArgumentParser, samples: int) -> Non
     parser.add_argument("--seed", default=0, help="default %(default)s")
 
 
-def sampling(options: argparse.Namespace) -> tuple[int, float, int]:
-    """The samples, confidence and seed."""
-    return (
-        option(options, "samples").integer(1, 10**9),
-        read_probability(option(options, "confidence")),
-        option(options, "seed").integer(0, 2**32 - 1),
+def read_sampling(options: argparse.Namespace) -> Sampling:
+    """The options that `add_sampling_arguments` adds."""
+    return Sampling(
+        samples=option(options, "samples").integer(1, 10**9),
+        confidence=read_probability(option(options, "confidence")),
+        seed=option(options, "seed").integer(0, 2**32 - 1),
     )
 
 

@@ -23,7 +23,7 @@ def run(options: argparse.Namespace) -> int:
     problem.require_convex("evaluate")
     state = common.option(options, "state").vector(problem.state_size)
     step = common.option(options, "step").integer(0, problem.horizon - 1)
-    samples, confidence, seed = common.sampling(options)
+    samples, confidence, seed = common.read_sampling(options)
     plan = _plan(options.inputs, problem, problem.horizon - step)
     found = evaluate(problem, state, plan, step, confidence, samples, seed)
     lines = [

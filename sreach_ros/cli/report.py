@@ -2,7 +2,7 @@
 
 import argparse
 
-from sreach_ros.cli.common import add_sampling_arguments, load_stored, report, sampling
+from sreach_ros.cli.common import add_sampling_arguments, load_stored, read_sampling, report
 from sreach_ros.cli.plot import add_picture_arguments, picture
 from sreach_ros.sim.validation import outcome, validate
 from sreach_ros.text.files import refuse_to_overwrite, write_atomically
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     refuse_to_overwrite(options.sets, options.output)
-    sets, (samples, confidence, seed) = load_stored(options.sets), sampling(options)
+    sets, (samples, confidence, seed) = load_stored(options.sets), read_sampling(options)
     figure, checks = picture(options, sets), validate(sets, samples, confidence, seed)
     page = report_page(sets, figure, checks, samples, confidence)
     # A name taken from a file's name may hold bytes that the locale could not decode.

@@ -2,7 +2,7 @@
 
 import argparse
 
-from sreach_ros.cli.common import add_sampling_arguments, load_stored, report, sampling
+from sreach_ros.cli.common import add_sampling_arguments, load_stored, read_sampling, report
 from sreach_ros.sim.validation import Check, outcome, tightest, validate
 from sreach_ros.viz.cautions import cautions
 
@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    samples, confidence, seed = sampling(options)
+    samples, confidence, seed = read_sampling(options)
     sets = load_stored(options.sets)
     checks = validate(sets, samples, confidence, seed)
     passed = all(check.passed for check in checks)

@@ -90,7 +90,7 @@ def reach_factor(found: Estimate, problem: Problem) -> float:
         ends = np.array([lower, upper])
         ends = np.where(np.isfinite(ends), ends, [regressors.min(axis=0), regressors.max(axis=0)])
         points = np.where(_corners(free, whiten), ends[1], ends[0])
-        matrix, n = np.hstack(found.model[:2]), problem.state_size
+        matrix, n = np.hstack([found.model.A, found.model.B]), problem.state_size
         for _ in range(problem.horizon):
             total = total + np.square((points[:, free] - centre) @ whiten).sum(axis=1)
             points[:, :n] = points @ matrix.T + found.model.drift

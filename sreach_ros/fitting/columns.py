@@ -51,9 +51,9 @@ def read_series(
     columns = columns[~np.isnan(columns[:, 1:]).all(axis=1)]
     times, values = columns[:, 0], columns[:, 1:]
     given = ~np.isnan(values)
-    if 2 * given.all(axis=1).sum() >= len(given):
-        return Series(times, values, title)
-    return Series(*(_held if held else _matched)(times, values, given), title)
+    if 2 * given.all(axis=1).sum() < len(given):
+        times, values = (_held if held else _matched)(times, values, given)
+    return Series(times=times, values=values, time_title=title)
 
 
 def stated_unit(series: Series) -> str | None:

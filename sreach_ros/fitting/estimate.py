@@ -96,7 +96,7 @@ def wheel_estimate(
             refuse_unexciting(spans.regressors[:, own], pace[:, [index]], names[own], inputs=1)
     motion, errors = fitted_noise(stated or fitted_lags(spans, dt), spans, dt)
     model = motion.step
-    structure = Structure(np.hstack(model[:2]), np.zeros(len(names), dtype=bool))
+    structure = Structure(np.hstack([model.A, model.B]), np.zeros(len(names), dtype=bool))
     return Estimate(model, structure, spans, _expected(model, spans) + errors), motion.unicycle
 
 
@@ -117,7 +117,7 @@ def with_positions(found: Estimate, dt: float, names: Sequence[str], positions: 
     kept = np.pad(positions, (0, len(names) - len(positions)))
     regressors, noisy = found.spans.regressors, found.model.covariance.diagonal() > 0
     moved = found.successors - found.spans.states
-    differs = np.abs(np.hstack(found.model[:2]) - identity)[~noisy] > 1e-9
+    differs = np.abs(np.hstack([found.model.A, found.model.B]) - identity)[~noisy] > 1e-9
     kept &= ~contradicted(regressors, moved[:, noisy]) & ~differs.any(axis=0)
     return estimate(found.spans, dt, names, Structure(identity, ~kept)) if kept.any() else found
 
@@ -177,8 +177,12 @@ def _settled(spans: Spans, structure: Structure) -> Estimate:
             fitted.covariance.diagonal(), model.covariance.diagonal(), _NOISE_SETTLED, atol=0
         ):
             break
-        damped = (old + damping * (new - old) for old, new in zip(model, fitted, strict=True))
-        model = Part(*damped)._replace(covariance=fitted.covariance)
+        model = Part(
+            A=model.A + damping * (fitted.A - model.A),
+            B=model.B + damping * (fitted.B - model.B),
+            drift=model.drift + damping * (fitted.drift - model.drift),
+            covariance=fitted.covariance,
+        )
     model = Motion(fitted, structure.rates).suited_to(spans).step
     return Estimate(model, structure, spans, expected + scaled)
 
@@ -192,7 +196,8 @@ def _first_guess(spans: Spans, structure: Structure) -> Part:
     motion = Motion(regress(spans.regressors, even, structure))
     if motion.flow.fault:
         raise _NoLogarithm
-    return Part(*(each[0] for each in motion.over(np.array([1 / length]))))
+    steps = motion.over(np.array([1 / length]))
+    return Part(A=steps.A[0], B=steps.B[0], drift=steps.drift[0], covariance=steps.covariance[0])
 
 
 def _expected(model: Part, spans: Spans) -> Array:

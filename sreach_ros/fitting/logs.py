@@ -157,7 +157,9 @@ class _Reader:
         if not is_bag(path):
             flags = "--command-fields, or their file with --commands"
             times, values = self._columns(path, source.commands.fields or names, flags, held=True)
-            commands = [Command(*command) for command in zip(times, values, strict=True)]
+            commands = [
+                Command(time=time, inputs=row) for time, row in zip(times, values, strict=True)
+            ]
             if np.isin(times, [entry.time for entry in entries]).all():
                 commands = _with_lost_rows(commands, self.dt)
         else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -35,6 +35,15 @@ class Predictor(Protocol):
 
     def carrier(self, spans: Spans) -> Carry:
         """From the places of some spans and the errors (count, n) at their starts, to the ends'."""
+
+
+class _Splines(NamedTuple):
+    """Each field of a `Part`, as a function of the lengths."""
+
+    A: Callable[[Array], Array]
+    B: Callable[[Array], Array]
+    drift: Callable[[Array], Array]
+    covariance: Callable[[Array], Array]
 
 
 class Motion:
@@ -88,8 +97,7 @@ class Motion:
         return Part(A(lengths), B(lengths), drift(lengths), noise(noisy))
 
     @cached_property
-    def _splines(self) -> Any:
-        """A `Part` of functions of the length."""
+    def _splines(self) -> _Splines:
         from scipy.interpolate import CubicSpline
 
         parts = [self.flow.part(node / _NODES) for node in range(_NODES)]
@@ -106,7 +114,12 @@ class Motion:
                 )
             )
         lengths = np.arange(len(parts)) / _NODES
-        return Part(*(CubicSpline(lengths, np.array(each)) for each in zip(*parts, strict=True)))
+        return _Splines(
+            A=CubicSpline(lengths, [part.A for part in parts]),
+            B=CubicSpline(lengths, [part.B for part in parts]),
+            drift=CubicSpline(lengths, [part.drift for part in parts]),
+            covariance=CubicSpline(lengths, [part.covariance for part in parts]),
+        )
 
 
 def rescaled(errors: Array, covariances: Array, wanted: Array) -> Array:

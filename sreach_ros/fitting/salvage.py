@@ -71,7 +71,8 @@ def mcap_records(path: Path) -> Iterator[Record]:
                 channels[channel] = _sized(body).decode(), schemas.get(schema, "")
             elif code == 5:
                 channel, _, recorded, _ = struct.unpack("<HIQQ", body.read(22))
-                yield Record(*channels[channel], recorded, body.read())
+                topic, kind = channels[channel]
+                yield Record(topic=topic, kind=kind, nanoseconds=recorded, data=body.read())
 
     with path.open("rb") as stream:
         stream.seek(8)
@@ -96,7 +97,9 @@ def ros1_records(path: Path) -> Iterator[Record]:
                 connections[header[b"conn"]] = header[b"topic"].decode(), kind
             elif code == 2:
                 seconds, nanoseconds = struct.unpack("<II", header[b"time"])
-                yield Record(*connections[header[b"conn"]], seconds * 10**9 + nanoseconds, data)
+                topic, kind = connections[header[b"conn"]]
+                recorded = seconds * 10**9 + nanoseconds
+                yield Record(topic=topic, kind=kind, nanoseconds=recorded, data=data)
 
     with path.open("rb") as stream:
         stream.readline()

@@ -74,7 +74,7 @@ def fitted_text(root: Field, found: Fit, with_dynamics: bool, output: PathLike) 
             return os.path.relpath(root.origin.folder / user_path(value), folder)
         return _scalar(value) if isinstance(value, str) else value
 
-    mapping, (A, B, *_) = typed(root.value), found.estimate.model
+    mapping, A, B = typed(root.value), found.estimate.model.A, found.estimate.model.B
     if with_dynamics and found.unicycle:
         mapping["dynamics"] = {"model": "unicycle", **stated_lags(found.unicycle)}
     elif with_dynamics:

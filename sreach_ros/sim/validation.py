@@ -28,6 +28,14 @@ class Check(NamedTuple):
     resolved: bool  # they refute it, or show that it is not far out
 
 
+class _Standing(NamedTuple):
+    """Sorts checks, the worst first."""
+
+    passed: bool
+    resolved: bool
+    spare: float  # minus the share of the claimed risk that the runs use
+
+
 def confidence_interval(successes: int, trials: int, confidence: float) -> tuple[float, float]:
     """The two-sided Clopper-Pearson interval for a probability."""
     tail, failures = (1 - confidence) / 2, trials - successes
@@ -67,9 +75,9 @@ def validate(sets: ReachSets, trials: int, confidence: float, seed: int) -> list
 def tightest(checks: Sequence[Check]) -> list[Check]:
     """For each set, the worst outcome; among equals, the vertex nearest to its claimed risk."""
 
-    def standing(check: Check) -> tuple[bool, bool, float]:
+    def standing(check: Check) -> _Standing:
         used = (1 - check.observed) / max(1 - check.claimed, 1 - check.level)
-        return check.passed, check.resolved, -used
+        return _Standing(passed=check.passed, resolved=check.resolved, spare=-used)
 
     by_set = groupby(checks, lambda check: (check.step, check.level))
     return [min(group, key=standing) for _, group in by_set]
