@@ -105,7 +105,7 @@ def stated_positions(A: Array) -> Array:
 
     The identity itself is taken for a placeholder, and states none.
     """
-    positions = (np.abs(A - np.eye(len(A))) < 1e-12).all(axis=0)
+    positions = np.abs(A - np.eye(len(A))).max(axis=0) < 1e-12
     return positions & ~positions.all()
 
 

@@ -37,8 +37,8 @@ def required_positions(problem: Problem) -> Array:
     """
     required = np.zeros(problem.state_size, dtype=bool)
     if space := problem.free_space:
-        bounded = np.isfinite(limits(problem)).all(axis=0)
-        required[space.plane] = space.scan | ~bounded[space.plane]
+        lower, upper = limits(problem)
+        required[space.plane] = space.scan | np.isinf(upper - lower)[space.plane]
     return required
 
 
