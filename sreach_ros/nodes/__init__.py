@@ -1,1 +1,1 @@
-"""ROS 2 adapters: messages in, one call, messages out. Only this package imports ROS."""
+"""ROS 2 adapters: messages in, one call, messages out. Only these and `demo` import ROS."""
