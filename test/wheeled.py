@@ -1,5 +1,7 @@
 """A differential drive among polygons, with a scanner. It shares no code with the package."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import shapely
 
@@ -71,3 +73,10 @@ def room_with_door(width, thickness=0.1):
     """From (-3, -2) to (3, 2), with a wall across x = 0."""
     posts = [shapely.box(0, side * width / 2, thickness, side * 3) for side in (-1, 1)]
     return shapely.box(-3, -2, 3, 2).difference(shapely.union_all(posts))
+
+
+def laser(ranges, field=2 * np.pi, **others):
+    """A LaserScan's fields, with the beams spread evenly about straight ahead."""
+    fields = {"range_min": 0.05, "range_max": 12.0, "time_increment": 0.0} | others
+    angles = {"angle_min": -field / 2, "angle_increment": field / len(ranges)}
+    return SimpleNamespace(ranges=ranges, **angles, **fields)

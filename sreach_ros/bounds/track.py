@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from sreach_ros.bounds.belief import Belief
 from sreach_ros.model.problem import Problem
-from sreach_ros.model.unicycle import SPEED, YAW, Moves
+from sreach_ros.model.unicycle import SPEED, TURN, YAW, Moves, Unicycle
 from sreach_ros.numerics import Array
 
 _SHARE = 0.1  # of the risk, that is spent on the linearisation
@@ -38,6 +38,7 @@ class Track(NamedTuple):
     covariances: Array  # (count + 1, n, n)
     reaches: Array  # (count + 1, n, any), as in `Belief`
     bends: Array  # (count + 1,)
+    lengths: Array  # (count,): how far the mean drives in each move
     transition: Array  # (n, n): how the last mean moves with the first
 
 
@@ -71,7 +72,33 @@ def follow(problem: Problem, belief: Belief, drive: Drive) -> Track:
     speed, yaw = np.maximum(spreads[:-1], spreads[1:]).T
     bends = np.full(count + 1, belief.bend)
     bends[1:] += (moves.lengths * yaw**2 / 2 + drive.durations * speed * yaw).cumsum()
-    return Track(np.vstack([belief.mean, moves.ends]), stacked, reaches, bends, transition)
+    means = np.vstack([belief.mean, moves.ends])
+    return Track(means, stacked, reaches, bends, moves.lengths, transition)
+
+
+def to_rest(model: Unicycle, heading: float) -> Array:
+    """The matrix from a state to where it comes to rest, if it rolls out along this heading."""
+    rest = np.diag([1.0, 1.0, 1.0, 0.0, 0.0])
+    rest[:2, SPEED] = model.speed_lag * math.cos(heading), model.speed_lag * math.sin(heading)
+    rest[YAW, TURN] = model.turn_lag
+    return rest
+
+
+def remainders(model: Unicycle, track: Track, trust: Trust) -> Array:
+    """The room that each position needs beyond that for its Gaussian error.
+
+    It is for the linearisation, for the mean path between steps, and at the end for `to_rest`. A
+    path of length L between points c apart stays within sqrt(L^2 - c^2) / 2 of their chord.
+    """
+    chords = np.square(np.diff(track.means[:, :2], axis=0)).sum(axis=1)
+    bulges = np.sqrt(np.maximum(track.lengths**2 - chords, 0.0)) / 2
+    errors = trust.spreads * np.sqrt(np.abs(track.covariances[-1].diagonal()))
+    errors += np.abs(track.reaches[-1]).sum(axis=1)
+    most = np.abs(track.means[-1]) + errors
+    veer = min(errors[YAW] + model.turn_lag * most[TURN], 2.0)
+    found = trust.spreads**2 * track.bends + np.maximum(np.append(bulges, 0), np.append(0, bulges))
+    found[-1] += model.speed_lag * most[SPEED] * veer
+    return found
 
 
 def mean_path(problem: Problem, belief: Belief, drive: Drive) -> Array:

@@ -11,10 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sreach_ros.errors import Refusal
 from sreach_ros.free_space.regions import Region
 from sreach_ros.numerics import Array
 
 _MOST_PLANES = 16
+_WAY_BACK = 2.0  # metres within which free space is looked for, from outside it
 _ROUGHNESS = 0.002  # metres by which a half-plane is drawn in, if that covers more edges
 _ANGLES = np.arange(8) * math.pi / 4
 _OCTAGON, _APOTHEM = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), math.cos(math.pi / 8)
@@ -35,9 +37,13 @@ def pieces_along(
     """Pieces for a disc along a path (steps + 1, 2). Each ends at the step where the next begins.
 
     Obstacles further than `margin` from the disc's way are not looked at. A piece serves about
-    `stretch` metres of the path, or one move.
+    `stretch` metres of the path, or one move. From outside free space there is one piece, which
+    lies too far off to be certified and shows the way back. Raises `Refusal` if there is none.
     """
     start, local = path[0], path - path[0]
+    if outside := [region for region in regions if not region.contains(start)]:
+        normals, offsets = _way_back(outside, start)
+        return [Piece(0, len(path) - 1, normals, offsets - radius - margin)]
     spans = _spans(local, stretch)
     middles = [(local[first] + local[last]) / 2 for first, last in spans]
     balls = [
@@ -50,9 +56,20 @@ def pieces_along(
     for (first, last), middle, ball in zip(spans, middles, balls, strict=True):
         normals, offsets = _piece(edges - middle, local[last] - middle, radius, ball)
         pieces.append(Piece(first, last, normals, offsets + normals.dot(start + middle)))
-    if not all(region.contains(start) for region in regions):  # then the first piece is empty
-        pieces[0] = Piece(0, spans[0][1], _OCTAGON, _OCTAGON.dot(start) - radius - margin)
     return pieces
+
+
+def _way_back(regions: Sequence[Region], start: Array) -> tuple[Array, Array]:
+    """For each of some regions that a point is outside, the half-plane beyond its nearest edge."""
+    feet = []
+    for region in regions:
+        points = nearest_points(region.edges(start, _WAY_BACK), np.zeros(2))
+        if not len(points):
+            raise Refusal("outside_tube", f"the robot is over {_WAY_BACK:g} m outside free space")
+        feet.append(points[np.hypot(*points.T).argmin()])
+    distances = np.hypot(*np.transpose(feet))
+    normals = -np.array(feet) / np.maximum(distances, 1e-300)[:, None]
+    return normals, normals.dot(start) - distances
 
 
 def _spans(path: Array, stretch: float) -> list[tuple[int, int]]:
@@ -66,12 +83,12 @@ def _spans(path: Array, stretch: float) -> list[tuple[int, int]]:
 
 def _piece(edges: Array, half: Array, radius: float, ball: float) -> tuple[Array, Array]:
     """The half-planes around the chord from -half to half, within a ball around the origin."""
-    from_middle = _nearest(edges, np.zeros(2))
+    from_middle = nearest_points(edges, np.zeros(2))
     distances = np.hypot(*from_middle.T)
     near = distances < ball
     edges, from_middle, distances = edges[near], from_middle[near], distances[near]
     on_chord = np.clip(from_middle.dot(half) / (half.dot(half) or 1.0), -1, 1)[:, None] * half
-    ways = _nearest(edges, on_chord) - on_chord
+    ways = nearest_points(edges, on_chord) - on_chord
     gaps = np.hypot(*ways.T)
     normals: list[Array] = []
     offsets, left = [], np.ones(len(edges), dtype=bool)
@@ -88,7 +105,7 @@ def _piece(edges: Array, half: Array, radius: float, ball: float) -> tuple[Array
     return np.array([*normals, *_OCTAGON]), np.array(offsets + [apothem] * len(_OCTAGON))
 
 
-def _nearest(edges: Array, points: Array) -> Array:
+def nearest_points(edges: Array, points: Array) -> Array:
     """Each edge's point nearest to one point, or to a point of its own."""
     first, along = edges[:, 0], edges[:, 1] - edges[:, 0]
     lengths = np.maximum(np.einsum("ij,ij->i", along, along), 1e-300)

@@ -10,18 +10,25 @@ from sreach_ros.free_space.regions import Outline
 from sreach_ros.numerics import LARGEST, Array
 
 _TURN = 2 * math.pi
-_GAP = 1.5  # times the beams' spacing: anything wider is a blind sector
-_SAME_SURFACE = 0.05  # metres between bare points, within which no beam is taken to be missing
 _WIDEST = math.pi / 6  # the angle of one edge around a blind sector, and the most between beams
+_AHEAD = math.radians(85)  # to either side of the way of travel, which a disc runs into
+
+
+class Body(NamedTuple):
+    """The robot, and what a scan may take for granted around it."""
+
+    radius: float
+    blind_margin: float  # beyond its rim, within which a blind sector is taken as clear
+    thinnest: float  # the width of the thinnest obstacle
 
 
 class Beams(NamedTuple):
     """The beams that tell something: each is free up to its range."""
 
     bearings: Array  # (count,), in the robot's frame
-    ranges: Array  # (count,)
-    spacing: float | None = None  # between neighbouring bearings; None if it is not known
+    ranges: Array  # (count,); -inf for an obstacle that is too near to measure
     origin: tuple[float, float] = (0.0, 0.0)  # of the scanner
+    times: Array | None = None  # (count,), in seconds after the stamp; None if all are 0
 
     @classmethod
     def from_points(cls, points: Any) -> "Beams":
@@ -45,52 +52,73 @@ class Beams(NamedTuple):
         limits = scan.angle_min, scan.angle_increment, scan.range_min, scan.range_max
         if not (all(map(math.isfinite, limits)) and scan.angle_increment and limits[2] < limits[3]):
             raise Refusal("bad_scan", "the scan's angles or range limits are not usable numbers")
+        if not math.isfinite(pace := scan.time_increment):
+            raise Refusal("bad_scan", "the scan's time_increment is not a usable number")
         ranges = np.array(scan.ranges, dtype=float)
-        ranges = np.nan_to_num(ranges, nan=-1.0, posinf=scan.range_max, neginf=scan.range_min)
-        told = np.flatnonzero((ranges >= max(scan.range_min, 0.0)) & (ranges <= scan.range_max))
+        ranges = np.nan_to_num(ranges, nan=-1.0, posinf=scan.range_max, neginf=-np.inf)
+        measured = (ranges >= max(scan.range_min, 0.0)) & (ranges <= scan.range_max)
+        told = np.flatnonzero(measured | (ranges == -np.inf))
         bearings = pose[2] + scan.angle_min + scan.angle_increment * told
-        return cls(bearings, ranges[told], abs(scan.angle_increment), (pose[0], pose[1]))
+        return cls(bearings, ranges[told], (pose[0], pose[1]), pace * told if pace else None)
 
 
 class Scan(Outline):
-    """The polygon through the beams' ends. A blind sector is free within `clear` of the robot."""
+    """The polygon through the beams' ends, as far out as no obstacle fits between two beams.
 
-    def __init__(self, beams: Beams, clear: float) -> None:
+    Where one fits right beside the robot, the gap is a blind sector. `moves` (count, 3) are the
+    robot's x, y and yaw at each beam, from where it was at the first.
+    """
+
+    def __init__(self, beams: Beams, body: Body, moves: Array | None = None) -> None:
         if len(beams.bearings) < 2:
             raise Refusal("bad_scan", "the scan has no beams that tell anything")
         order = np.argsort(beams.bearings % _TURN, kind="stable")
-        self._bearings, ranges = beams.bearings[order] % _TURN, beams.ranges[order]
-        self._origin, gaps = np.array(beams.origin), np.diff(self._bearings, append=_TURN)
-        gaps[-1] += self._bearings[0]
-        ends = ranges[:, None] * _directions(self._bearings)
-        self._blind = gaps > min(_GAP * (beams.spacing or np.median(gaps)), 1.01 * _WIDEST)
-        if beams.spacing is None:
-            self._blind &= np.hypot(*(np.roll(ends, -1, axis=0) - ends).T) > _SAME_SURFACE
-        # Each blind sector gets corners at even angles, from one of its sides to the other.
-        sectors = np.flatnonzero(self._blind)
-        counts = np.ceil(gaps[sectors] / _WIDEST).astype(int) + 1
-        after = sectors.repeat(counts)
-        shares = (np.arange(len(after)) - (counts.cumsum() - counts).repeat(counts)) / (
-            counts - 1
-        ).repeat(counts)
-        ways = _directions(self._bearings[after] + shares * gaps[after])
-        along = ways.dot(self._origin)
-        to_rim = (
-            np.sqrt(np.maximum(along**2 + clear**2 - self._origin.dot(self._origin), 0)) - along
-        )
-        corners = np.maximum(to_rim, 0.0)[:, None] * ways
-        super().__init__([np.insert(ends, after + 1, corners, axis=0) + self._origin])
+        bearings, ranges = beams.bearings[order] % _TURN, beams.ranges[order]
+        gaps = np.diff(bearings, append=bearings[0] + _TURN)
+        origin, clear = complex(*beams.origin), body.radius + body.blind_margin
+        nearby = clear + abs(origin)
+        blind = (gaps * nearby > body.thinnest) | (gaps > 1.01 * _WIDEST)
+        if blind.all():
+            raise Refusal(
+                "bad_scan",
+                f"the beams are {np.degrees(gaps.min()):.3g} degrees apart, and would miss an "
+                f"obstacle as thin as free_space.thinnest ({body.thinnest:g} m)",
+            )
+        self._sectors = bearings[blind], gaps[blind]
+        x, y, yaws = np.zeros((3, len(order))) if moves is None else moves[order].T
+        # A robot that turns during the sweep opens a gap where the sweep began.
+        swept = np.maximum(gaps + np.roll(yaws, -1) - yaws, 1e-12)
+        trusted = np.where(blind, np.inf, np.maximum(body.thinnest / swept, nearby))
+        ranges = np.minimum(ranges, np.minimum(trusted, np.roll(trusted, 1)))
+        ways, too_near = np.exp(1j * bearings), ranges < 0
+        ranges[too_near] = _to_circle(origin, ways[too_near], body.radius)
+        ends = x + 1j * y + np.exp(1j * yaws) * (origin + ranges * ways)
+        after, ways = _across(*self._sectors)
+        corners = origin + _to_circle(origin, ways, clear) * ways
+        ring = np.insert(ends, np.flatnonzero(blind)[after] + 1, corners)
+        super().__init__([np.column_stack([ring.real, ring.imag])])
 
     @property
     def has_blind_sector(self) -> bool:
         """Whether any direction is unseen."""
-        return bool(self._blind.any())
+        return bool(len(self._sectors[0]))
 
-    def is_blind_towards(self, point: Array) -> bool:
-        """Whether a point lies in a blind sector."""
-        x, y = (point - self._origin).tolist()
-        return bool(self._blind[self._bearings.searchsorted(math.atan2(y, x) % _TURN, "right") - 1])
+    def is_blind_towards(self, bearing: float) -> bool:
+        """Whether a disc that moves this way would run into a blind sector."""
+        starts, widths = self._sectors
+        past_middle = (starts + widths / 2 - bearing + math.pi) % _TURN - math.pi
+        return bool((np.abs(past_middle) < widths / 2 + _AHEAD).any())
 
 
-def _directions(angles: Array) -> Array:
-    return np.column_stack([np.cos(angles), np.sin(angles)])
+def _across(starts: Array, widths: Array) -> tuple[Array, Array]:
+    """Directions at even angles from side to side of some sectors, and the sector of each."""
+    edges = np.ceil(widths / _WIDEST).astype(int)
+    sector = np.arange(len(starts)).repeat(edges + 1)
+    place = np.arange(len(sector)) - sector.searchsorted(sector)
+    return sector, np.exp(1j * (starts[sector] + widths[sector] * place / edges[sector]))
+
+
+def _to_circle(origin: complex, ways: Array, radius: float) -> Array:
+    """How far it is in some directions to a circle around the robot. Points are x + iy."""
+    along = (origin * ways.conj()).real
+    return np.maximum(np.sqrt(np.maximum(along**2 + radius**2 - abs(origin) ** 2, 0)) - along, 0)

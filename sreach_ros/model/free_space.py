@@ -11,7 +11,7 @@ from sreach_ros.free_space.maps import Map, read_map
 from sreach_ros.free_space.regions import Outline
 from sreach_ros.text.fields import Field
 
-BLIND_MARGIN = 0.15
+BLIND_MARGIN, THINNEST = 0.15, 0.03  # metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class FreeSpace:
     awaits_map: bool = False  # whether nothing is certified before a map has arrived
     scan: bool = False
     blind_margin: float = 0.0  # around the robot, within which a blind sector is taken as clear
+    thinnest: float = THINNEST  # the width of the thinnest obstacle that a scan must not miss
 
     def to_mapping(self, names: Sequence[str]) -> dict[str, Any]:
         """The section as a self-contained problem file states it."""
@@ -33,7 +34,9 @@ class FreeSpace:
             mapping["polygon"] = {"rings": [ring.tolist() for ring in self.polygon.rings]}
         if self.map or self.awaits_map:
             mapping["map"] = self.map.mapping if self.map else True
-        return mapping | ({"scan": True, "blind_margin": self.blind_margin} if self.scan else {})
+        if self.scan:
+            mapping |= {"scan": True, "blind_margin": self.blind_margin, "thinnest": self.thinnest}
+        return mapping
 
     def describe(self) -> str:
         """The section in words."""
@@ -49,17 +52,15 @@ def read_free_space(field: Field, names: Sequence[str], has_wheels: bool) -> Fre
     """The section, for a robot with these states."""
     from sreach_ros.model.planar import read_plane, read_radius
 
-    field.mapping("radius", "states", "polygon", "map", "scan", "blind_margin")
+    field.mapping("radius", "states", "polygon", "map", "scan", "blind_margin", "thinnest")
     if not field["radius"]:
         raise field["radius"].expected("the robot's radius, in metres")
-    named = not field["states"] and {"x", "y"} <= set(names)
-    plane = (
-        [0, 1]
-        if has_wheels
-        else [names.index("x"), names.index("y")]
-        if named
-        else read_plane(field["states"], names)
-    )
+    if has_wheels:
+        plane = [0, 1]
+    elif not field["states"] and {"x", "y"} <= set(names):
+        plane = [names.index("x"), names.index("y")]
+    else:
+        plane = read_plane(field["states"], names)
     if has_wheels and field["states"] and read_plane(field["states"], names) != plane:
         raise field["states"].error(f"a unicycle moves in {names[0]} and {names[1]}")
     switch = str(field["map"].value).lower() in ("true", "false")
@@ -76,6 +77,7 @@ def read_free_space(field: Field, names: Sequence[str], has_wheels: bool) -> Fre
         awaits_map=switch and field["map"].flag(),
         scan=field["scan"].flag(),
         blind_margin=margin,
+        thinnest=field["thinnest"].positive() if field["thinnest"] else THINNEST,
     )
     if not (found.polygon or found.map or found.awaits_map or found.scan):
         raise field.error("expected at least one of map, polygon and scan")

@@ -22,6 +22,10 @@ from sreach_ros.nodes.monitor_parameters import MonitorParameters
 from sreach_ros.online.watch import Watch
 
 _UNUSED = "{0} is ignored: the problem has no free_space.{0}; add it, or remap {0}"
+_BLIND_AHEAD = (
+    "the scan has a blind sector within 85 degrees of straight ahead, so the robot may not drive "
+    "forwards. A beam with no return must be +inf, and free_space.thinnest sets the widest gap"
+)
 
 
 class _Heard(NamedTuple):
@@ -102,6 +106,8 @@ class Surroundings:
             if self._watch.monitor:
                 self._complaints.add("unused_scan", _UNUSED.format("scan"))
             return
+        if self._watch.is_blind_ahead:
+            self._complaints.add("blind_ahead", _BLIND_AHEAD)
         header = message.header
         try:
             self._frames.check_scan(header.frame_id, seconds(self._node))

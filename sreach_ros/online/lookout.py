@@ -2,14 +2,20 @@
 
 import math
 
+import numpy as np
+
+from sreach_ros.bounds.belief import Belief
 from sreach_ros.errors import Refusal
 from sreach_ros.free_space.maps import Map
 from sreach_ros.free_space.scan import Beams, Scan
+from sreach_ros.model.unicycle import YAW
+from sreach_ros.numerics import Array
 from sreach_ros.online.clock.timeline import Timeline
 from sreach_ros.online.question import Question
 from sreach_ros.online.sighting import Sighting, outline, sight
 
 _TIMEOUT_STEPS = 5
+_KNOTS = 4  # times in a sweep at which the pose is predicted
 
 
 class Lookout:
@@ -19,7 +25,8 @@ class Lookout:
         self._timeout = timeout
         self.map: Map | Refusal | None = None
         self._scan: Beams | Scan | Refusal | None = None
-        self._stamp = -math.inf
+        self._stamp, self._sweep = -math.inf, 0.0  # of the first beam, and seconds to the last
+        self.is_blind_ahead = False  # by the last scan that was used
 
     def timeout(self, dt: float) -> float:
         """How old a scan may be."""
@@ -48,12 +55,47 @@ class Lookout:
             when = f"{age:.3g} s old" if age > 0 else f"stamped {-age:.3g} s ahead of the clock"
             raise Refusal("stale_scan", f"the latest scan is {when}")
         if isinstance(self._scan, Beams):
-            self._scan = outline(problem, self._scan)
+            self._scan = self._outline(self._scan, timeline, now)
+            self.is_blind_ahead = self._scan.is_blind_towards(0.0)
         taken = min(self._stamp, now)
-        try:
-            belief = timeline.belief(taken)
-        except Refusal:
-            raise Refusal("no_scan", "no state is known from before the latest scan") from None
-        heading, turned = (0.0, 0.0) if problem.unicycle else timeline.heading_at(taken)
+        belief, heading, turned = _belief_at(timeline, taken), 0.0, 0.0
+        if not problem.unicycle:
+            heading, turned = timeline.heading_at(taken)
+            last, doubt = timeline.heading_at(taken + self._sweep)
+            turned = max(turned, abs(math.remainder(last - heading, math.tau)) + doubt)
         found = sight(problem, self._scan, belief, heading)
         return found._replace(belief=timeline.carry(found.belief, taken, time), turned=turned)
+
+    def _outline(self, beams: Beams, timeline: Timeline, now: float) -> Scan:
+        """With each beam placed where the robot was when it was taken."""
+        self._sweep = 0.0
+        if beams.times is None or len(beams.times) < 2:
+            return outline(timeline.problem, beams)
+        first, sweep = float(beams.times.min()), float(np.ptp(beams.times))
+        if sweep > self.timeout(timeline.problem.dt):
+            raise Refusal("stale_scan", f"by its time_increment, the scan took {sweep:.3g} s")
+        start = min(self._stamp + first, now - sweep)  # its last beam is not yet to come
+        scan = outline(timeline.problem, beams, _moves(timeline, start, beams.times - first))
+        self._stamp, self._sweep = start, sweep
+        return scan
+
+
+def _belief_at(timeline: Timeline, time: float) -> Belief:
+    try:
+        return timeline.belief(time)
+    except Refusal:
+        raise Refusal("no_scan", "no state is known from before the latest scan") from None
+
+
+def _moves(timeline: Timeline, start: float, later: Array) -> Array:
+    """The robot's x, y and yaw some seconds after a time, in the frame that it had then."""
+    problem, knots = timeline.problem, np.linspace(0, later.max(), _KNOTS)
+    assert problem.free_space is not None
+    first = Belief(_belief_at(timeline, start).mean)
+    path = np.array([timeline.carry(first, start, start + knot).mean for knot in knots])
+    heading = first.mean[YAW] if problem.unicycle else timeline.heading_at(start).yaw
+    places = (path - first.mean)[:, problem.free_space.plane].dot([1, 1j]) * np.exp(-1j * heading)
+    yaws = path[:, YAW] - heading if problem.unicycle else np.zeros(_KNOTS)
+    return np.column_stack(
+        [np.interp(later, knots, each) for each in (places.real, places.imag, yaws)]
+    )

@@ -188,6 +188,8 @@ class SafetyFilter:
         if self.recover and not is_enough and (effort := verdict.best_effort_inputs) is not None:
             self._anchor = question.belief.mean if self._anchor is None else self._anchor
             inputs = planner.recovering_input(question, effort, command, self._anchor, stop)
+            if self._problem.unicycle and inputs[0] * command[0] > 0:
+                self._anchor = None  # it has driven on, so there is no ground to regain
             if inputs.any() or not is_playing:
                 self._last = None
                 return Filtered(inputs, "recover", verdict)

@@ -7,7 +7,7 @@ import numpy as np
 from sreach_ros.bounds.belief import Belief
 from sreach_ros.errors import Refusal
 from sreach_ros.free_space.regions import Placed
-from sreach_ros.free_space.scan import Beams, Scan
+from sreach_ros.free_space.scan import Beams, Body, Scan
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.unicycle import YAW
 from sreach_ros.numerics import Array
@@ -21,16 +21,17 @@ class Sighting(NamedTuple):
     belief: Belief
     turned: float = 0.0  # radians by which a linear model's heading may be off
 
-    def is_blind_towards(self, point: Array) -> bool:
-        """Whether a point of the map's frame lies in a blind sector."""
-        return self.scan.is_blind_towards(self.region.local(point))
 
-
-def outline(problem: Problem, beams: Beams) -> Scan:
-    """What some beams show to be free. Raises `Refusal`."""
+def outline(problem: Problem, beams: Beams, moves: Array | None = None) -> Scan:
+    """What some beams show to be free; `moves` are as for `Scan`. Raises `Refusal`."""
     if (space := problem.free_space) is None:
         raise Refusal("bad_scan", "a scan needs the robot's radius, from the section free_space")
-    return Scan(beams, space.radius + space.blind_margin)
+    scan = Scan(beams, Body(space.radius, space.blind_margin, space.thinnest), moves)
+    if scan.has_blind_sector and not problem.unicycle:
+        raise Refusal(
+            "bad_scan", "the scan has a blind sector, and a linear model needs a full one"
+        )
+    return scan
 
 
 def sight(problem: Problem, scan: Scan, belief: Belief, heading: float = 0.0) -> Sighting:

@@ -167,6 +167,11 @@ class Watch:
             self._situation.note_sent(inputs, time)
             self._mode.interrupt("the robot was given other inputs")
 
+    @property
+    def is_blind_ahead(self) -> bool:
+        """Whether the last scan that was used forbids driving forwards."""
+        return self._lookout.is_blind_ahead
+
     def see(self, points: Array | Beams | Refusal, stamp: float) -> None:
         """Note a scan's ends (count, 2) in the robot's frame, or why a message gave none."""
         try:

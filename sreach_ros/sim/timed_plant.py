@@ -87,7 +87,7 @@ class TimedPlant:
 
     def __init__(self, problem: Problem, link: Link, seed: int, endless: bool) -> None:
         for step in range(1 if endless else problem.horizon):
-            if fault := problem.flow(step).fault:
+            if fault := problem.fault_between_steps(step):
                 raise SreachError(f"rate, age, jitter and delay need parts of a step, but {fault}")
         self._problem, self._link, self._endless = problem, link, endless
         self._generator = np.random.default_rng(seed)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from shapely.ops import linemerge
 
+from sreach_ros.free_space.pieces import nearest_points
 from sreach_ros.free_space.regions import Region
 from sreach_ros.model.free_space import FreeSpace
 from sreach_ros.numerics import Array
@@ -43,7 +44,7 @@ class World:
 
     def nearest(self, position: Array) -> Array:
         """The nearest point of any wall."""
-        points = _feet(self.walls - position)
+        points = nearest_points(self.walls - position, np.zeros(2))
         return position + points[np.hypot(*points.T).argmin()]
 
     def start(self, wanted: Array) -> Array:
@@ -68,11 +69,4 @@ class World:
 
 def _distances(edges: Array) -> Array:
     """From the origin to each edge."""
-    return np.hypot(*_feet(edges).T)
-
-
-def _feet(edges: Array) -> Array:
-    """Each edge's point that is nearest to the origin."""
-    first, along = edges[:, 0], edges[:, 1] - edges[:, 0]
-    shares = -(first * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-300)
-    return first + shares.clip(0, 1)[:, None] * along
+    return np.hypot(*nearest_points(edges, np.zeros(2)).T)

@@ -8,13 +8,13 @@ import shapely
 import shapely.affinity
 import yaml
 from PIL import Image
-from wheeled import among, unicycle
+from wheeled import among, laser, unicycle
 
 import sreach_ros as sr
 from sreach_ros.errors import Refusal
 from sreach_ros.free_space.maps import Map
 from sreach_ros.free_space.pieces import pieces_along
-from sreach_ros.free_space.scan import Beams, Scan
+from sreach_ros.free_space.scan import Beams, Body, Scan
 
 SHADES = np.array([[254, 205, 0], [255, 100, 50]], dtype=np.uint8)
 # Bright by the mean alone, by the luma alone and by both; then dark in those three ways.
@@ -124,21 +124,28 @@ def test_an_occupancy_grid():
         Map.from_message(message)
 
 
+BODY = Body(radius=0.15, blind_margin=0.15, thinnest=0.1)
+
+
 def test_a_laser_scan_by_rep_117():
-    ranges = np.full(360, 2.0)
-    ranges[[10, 20, 30, 40, 50]] = np.inf, -np.inf, np.nan, 0.0, 9.0
-    message = S(
-        angle_min=0.0, angle_increment=np.radians(1), range_min=0.1, range_max=5.0, ranges=ranges
-    )
-    seen = Scan(Beams.from_message(message, (0.1, 0.0, np.pi / 2)), clear=0.3)
+    ranges = np.full(360, 4.0)
+    ranges[[10, 20, 30]] = np.inf, -np.inf, np.nan
+    ranges[40:60], ranges[70:90] = 0.0, 9.0
+    seen = Scan(Beams.from_message(laser(ranges, range_max=5.0), (0.1, 0.0, 1.5 * np.pi)), BODY)
 
     def free_up_to(degrees):
-        angle, lengths = np.radians(90 + degrees + 1e-3), np.arange(0.025, 6, 0.05)
+        angle, lengths = np.radians(90 + degrees + 1e-3), np.arange(0.005, 6, 0.01)
         way = np.array([np.cos(angle), np.sin(angle)])
         return next(length for length in lengths if not seen.contains([0.1, 0] + length * way))
 
-    found = [free_up_to(degrees) for degrees in (0, 10, 20, 30, 40, 50)]
-    assert found == pytest.approx([2, 5, 0.1, 0.34, 0.35, 0.37], abs=0.05)
+    # Too near: the rim. One beam missing: until 0.1 m fits in. Many: the margin around the robot.
+    found = [free_up_to(degrees) for degrees in (0, 10, 20, 30, 50, 80)]
+    assert found == pytest.approx([4, 5, 0.15, 0.1 / np.radians(2), 0.37, 0.4], abs=0.02)
+
+
+def test_a_scan_that_is_too_coarse_is_refused():
+    with pytest.raises(Refusal, match=r"30 degrees apart.*thinnest"):
+        Scan(Beams.from_message(laser(np.ones(12)), (0, 0, 0)), BODY)
 
 
 @pytest.mark.parametrize("seed", range(16))

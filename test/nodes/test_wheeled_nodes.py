@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from array import array
 
 import numpy as np
 import pytest
@@ -92,9 +93,9 @@ def grid(frame="map", north=0):
 
 
 def laser(frame, near=None):
-    """Free for 3 m, but for an obstacle at 0.2 m around one angle."""
+    """Free for 3 m, but for an obstacle at 0.22 m around one angle."""
     angles = np.linspace(-np.pi, np.pi, 180, endpoint=False)
-    ranges = np.where(near is not None and np.abs(angles - near) < 0.3, 0.2, np.full(180, np.inf))
+    ranges = np.where(near is not None and np.abs(angles - near) < 0.3, 0.22, np.full(180, np.inf))
     message = LaserScan(angle_min=-np.pi, angle_increment=np.pi / 90, range_min=0.05, range_max=3.0)
     message.header.frame_id, message.ranges = frame, ranges.tolist()
     return message
@@ -145,6 +146,8 @@ def test_scans_are_placed_and_checked(graph, tmp_path):
     assert (robot.commands[-1].linear.x, robot.commands[-1].linear.y) == (0.5, 0.0)
     robot.scan = laser("laser", near=1.57)  # straight ahead of the robot
     robot.says("certified", action="changed")
+    robot.scan.ranges[125:145] = array("f", [np.nan] * 20)
+    robot.says("blind_ahead", "+inf", part=": wiring")
     robot.scan.header.stamp.sec = 9
     robot.says("stale_scan")
     robot.scan = laser("rear")

@@ -119,10 +119,47 @@ def test_with_recovery_a_robot_turns_round_in_a_tight_corridor():
     assert state[2] == pytest.approx(1.5 * (3 - 0.3), abs=0.3)
 
 
-def test_a_long_recovery_backs_off_gently():
+def test_a_recovery_regains_lost_ground_gently_but_not_what_was_driven():
     filtered = shield_for(shapely.box(-3, -0.24, 3, 0.24), False, recover=True)
     assert filtered([0, 0, 0, 0, 0], [0.5, 0]).action == "recover"
-    assert filtered([2.76, 0, 0, 0, 0], [0.5, 0]).command.tolist() == [-0.1, 0]
+    assert filtered([2.76, 0, 0, 0, 0], [0.5, 0]).command.tolist() == [0, 0]
+    assert filtered([2.85, 0, 0, 0, 0], [0.5, 0]).command.tolist() == [-0.1, 0]
+
+
+@pytest.mark.parametrize("beyond", [0.02, 0.5, 1.5])
+def test_from_outside_free_space_only_the_way_back_is_let_through(beyond):
+    filtered, state = shield_for(ROOM, False, recover=True), [3 + beyond, 0, 0, 0, 0]
+    assert [filtered(state, [speed, 0]).command[0] for speed in (0.5, -0.3)] == [0, -0.3]
+    assert filtered([9, 0, 0, 0, 0], [0.5, 0]).verdict.code == "outside_tube"
+
+
+@pytest.mark.parametrize("dt", [0.25, 1.0])
+def test_no_certified_path_enters_a_wall_between_two_steps(dt):
+    wall = {"radius": 0.22, "polygon": {"wkt": ROOM.wkt}}
+    quiet = {"dt": dt, "horizon": 4, "noise": {"variance": (SPREADS**2 / 100).tolist()}}
+    problem, furthest = sr.problem_from_mapping(unicycle(free_space=wall) | quiet), []
+    for x in np.arange(2.55, 2.78, 0.005):
+        state = np.array([x, 0, 0, 0.5, 0])
+        if verdict := sr.SafetyFilter(problem, 1e-6).step(state, [-0.3, 0]).verdict:
+            furthest += [roll(state, verdict.inputs[0], t)[0] for t in np.linspace(0.01, dt, 20)]
+    assert 2.7 < max(furthest) < 2.78
+
+
+@pytest.mark.parametrize(("lag", "horizon"), [(1.0, 3), (1.0, 15), (0.3, 3)])
+def test_the_roll_after_a_plan_is_in_the_bound(lag, horizon):
+    """Towards a wall, the place of rest is x + lag v, and each step adds its noise to that."""
+    dynamics = {"model": "unicycle", "speed_lag": lag, "turn_lag": lag}
+    wall = {"radius": 0.22, "polygon": {"wkt": ROOM.wkt}}
+    mapping = unicycle(free_space=wall) | {"dynamics": dynamics, "horizon": horizon}
+    monitor = sr.Monitor(sr.problem_from_mapping(mapping))
+    spread = np.sqrt((0.05 * lag) ** 2 + horizon * (SPREADS[0] ** 2 + (lag * SPREADS[3]) ** 2))
+
+    def claim(spreads):
+        state = [2.78 - 0.4 * lag - spreads * spread, 0, 0, 0.4, 0]
+        return monitor.query(state, 1e-3, covariance=np.diag([0, 0, 0, 0.05**2, 0]))
+
+    assert not claim(3.0)
+    assert claim(7.0)
 
 
 @pytest.mark.parametrize("by_scan", [False, True])

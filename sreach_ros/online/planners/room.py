@@ -149,4 +149,7 @@ class RoomPlanner(Planner):
         )
         reaches = carry @ (np.zeros((n, 0)) if belief.reach is None else belief.reach)
         means = self._matrix.dot(np.append(belief.mean, plan)) + self._shift
-        return Track(means, covariances, reaches, np.zeros(len(means)), carry[-1])
+        zeros = np.zeros(len(means))  # a linear model has no remainder
+        return Track(
+            means, covariances, reaches, bends=zeros, lengths=zeros[1:], transition=carry[-1]
+        )

@@ -1,31 +1,25 @@
 """Plans for a unicycle: a command for a moment, and then a stop.
 
-A command that is not certified is scaled down, which keeps its curvature. The rows are made along
-each plan's own mean path, and hold for that plan alone.
+A command that is not certified is scaled down, which keeps its curvature.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from sreach_ros.bounds.belief import Belief
-from sreach_ros.bounds.constraints import INPUT, LINEARISATION, SCAN, TUBE
-from sreach_ros.bounds.faces import Added, Faces, joined
-from sreach_ros.bounds.rows import Rows, build_rows
+from sreach_ros.bounds.constraints import LINEARISATION, SCAN, TUBE
+from sreach_ros.bounds.rows import Rows
 from sreach_ros.bounds.tails import NORMAL
-from sreach_ros.bounds.track import Drive, Track, Trust, follow, mean_path
-from sreach_ros.errors import Refusal
-from sreach_ros.free_space.pieces import pieces_along
 from sreach_ros.model.plan import Plan
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.unicycle import SPEED, YAW
 from sreach_ros.numerics import Array
 from sreach_ros.online.candidates import Candidate, Search
 from sreach_ros.online.closest import Wish
-from sreach_ros.online.obstacles import View, views
 from sreach_ros.online.planners.base import Planner
+from sreach_ros.online.planners.wheel_rows import Watched, WheelRows
 from sreach_ros.online.question import Question
 from sreach_ros.stop import Stop
 
@@ -38,19 +32,11 @@ _SMOOTH_SHARE = 1 / 3  # of the horizon, for which a smooth plan holds the comma
 _SECONDS_TO_REGAIN = 0.4  # what noise has cost since a recovery began
 
 
-class _Watched(NamedTuple):
-    """Some constraints, and the track that they are on."""
-
-    view: View
-    faces: Faces
-    track: Track
-
-
 class _Stopping(NamedTuple):
     """The plan that stops at once, with constraints that are wide enough for plans near it."""
 
     question: Question
-    watched: list[_Watched]
+    watched: list[Watched]
     found: Candidate
 
 
@@ -61,24 +47,17 @@ class WheelPlanner(Planner):
         super().__init__(problem, step)
         assert problem.unicycle is not None
         self._lag, self._steps = problem.unicycle.speed_lag, problem.horizon - step
-        linear = build_rows(replace(problem, unicycle=None), step).constraints
-        limits = linear.take(np.flatnonzero(linear.labels[:, 1] == INPUT), noisy=0)
-        ones = np.ones(len(limits.offset))
-        self._limits = Rows(replace(limits, problem=problem), limits.offset, ones, NORMAL)
-        parts, labels = problem.tube[step:], linear.labels[linear.labels[:, 1] == TUBE]
-        labels = labels[np.lexsort((labels[:, 2], labels[:, 0]))]
-        normals, bounds = (np.concatenate([getattr(part, key) for part in parts]) for key in "Ab")
-        self._tube = Faces(labels, normals, bounds)
+        self._rows = WheelRows(problem, step)
         self._last_stopping: _Stopping | None = None
 
     def best(self, question: Question, deadline: float, stop: Stop | None = None) -> Search:
         return Search(self._stopping(question).found)
 
     def unsolved(self, question: Question, guess: Array) -> Candidate:
-        return self._judged(question, self._plan(question, np.zeros(2)))
+        return self._rows.judged(question, self._plan(question, np.zeros(2)))
 
     def rows_for(self, question: Question, found: Candidate, plan: Array) -> Rows:
-        return self._judged(question, plan).rows
+        return self._rows.judged(question, plan).rows
 
     def cause_of_shortfall(self, question: Question, found: Candidate) -> str:
         watched, space = self._stopping(question).watched, self.problem.free_space
@@ -96,12 +75,12 @@ class WheelPlanner(Planner):
             return None
         turn = self._allowed(question, command)
         is_given = abs(found.inputs[question.sent, 1]) >= abs(turn[1])
-        return None if is_given else self._judged(question, self._plan(question, turn))
+        return None if is_given else self._rows.judged(question, self._plan(question, turn))
 
     def keeps_clear(self, question: Question, plan: Plan) -> bool:
-        if not len(self._tube.bounds):
+        if not len(self._rows.tube.bounds):
             return True
-        path = mean_path(self.problem, Belief(plan.state), self._drive(plan.inputs))
+        path = self._rows.path(Belief(plan.state), plan.inputs)
         parts = zip(self.problem.tube[plan.first_step :], path, strict=True)
         return all(part.contains(mean) for part, mean in parts)
 
@@ -109,7 +88,7 @@ class WheelPlanner(Planner):
         command, risk = self._allowed(question, wish.command), question.risk
 
         def judged(inputs: Array) -> Candidate:
-            return self._judged(question, self._plan(question, inputs, wish.smooth))
+            return self._rows.judged(question, self._plan(question, inputs, wish.smooth))
 
         if (refused := judged(command)).meets(risk):
             return refused
@@ -146,10 +125,10 @@ class WheelPlanner(Planner):
         for speed in (-_CREEP, _CREEP):
             plan[first : first + _CREEP_STEPS] = self._allowed(question, np.array([speed, 0.0]))
             watched = [
-                each._replace(track=follow(self.problem, each.view.belief, self._drive(plan)))
+                each._replace(track=self._rows.track(each.view.belief, plan))
                 for each in self._stopping(question).watched
             ]
-            if (found := self._judged(question, plan, watched)).meets(question.risk):
+            if (found := self._rows.judged(question, plan, watched)).meets(question.risk):
                 return found
         return None
 
@@ -161,13 +140,8 @@ class WheelPlanner(Planner):
         stopping = self._stopping(question).watched
 
         def no_worse(inputs: Array) -> bool:
-            drive = self._drive(self._plan(question, inputs))
-            return all(
-                _is_no_worse(
-                    each, mean_path(self.problem, each.view.belief, drive), self.step, risk
-                )
-                for each in stopping
-            )
+            plan = self._plan(question, inputs)
+            return all(self._rows.is_no_worse(each, plan, risk) for each in stopping)
 
         if command[0] and no_worse(command):
             return command
@@ -187,8 +161,8 @@ class WheelPlanner(Planner):
         """The plan that stops at once. One cycle asks for it several times."""
         if (last := self._last_stopping) is None or last.question is not question:
             plan = self._plan(question, np.zeros(2))
-            watched = self._watched(question, plan, generous=True)
-            last = _Stopping(question, watched, self._judged(question, plan, watched))
+            watched = self._rows.watched(question, plan, generous=True)
+            last = _Stopping(question, watched, self._rows.judged(question, plan, watched))
         self._last_stopping = last
         return last
 
@@ -197,11 +171,10 @@ class WheelPlanner(Planner):
 
     def _allowed(self, question: Question, command: Array) -> Array:
         """Scaled into the input set, and with no speed towards what the scan cannot see."""
-        limits, scan = self.problem.input_set, question.scan
-        if scan and command[0] and self.problem.free_space:
-            state, space = scan.belief.mean, self.problem.free_space
-            way = np.sign(command[0]) * np.array([np.cos(state[YAW]), np.sin(state[YAW])])
-            if scan.is_blind_towards(state[:2] + (space.radius + space.blind_margin) * way):
+        limits, seen = self.problem.input_set, question.scan
+        if seen and command[0]:
+            turned = seen.belief.mean[YAW] - seen.region.heading  # since the scan
+            if seen.scan.is_blind_towards(turned + np.pi * (command[0] < 0)):
                 command = command * [0, 1]
         used = limits.A.dot(command)
         over = used > limits.b
@@ -218,64 +191,6 @@ class WheelPlanner(Planner):
         plan[:first] = 0.0 if question.committed is None else question.committed
         return plan
 
-    def _drive(self, plan: Array) -> Drive:
-        return Drive(plan, np.full(len(plan), self.problem.dt), np.ones(len(plan), dtype=bool))
-
-    def _trust(self, question: Question) -> Trust:
-        earlier = question.belief.moves + (question.scan.belief.moves if question.scan else 0)
-        return Trust.within(question.risk, earlier + self._steps * (2 if question.scan else 1))
-
-    def _remainders(self, track: Track, trust: Trust) -> Array:
-        """The linearisation's, and at the last step also the roll that is left."""
-        remainders = trust.spreads**2 * track.bends
-        remainders[-1] += self._lag * abs(track.means[-1, SPEED])
-        return remainders
-
-    def _watched(self, question: Question, plan: Array, generous: bool = False) -> list[_Watched]:
-        """The tube and each view of the obstacles. If `generous`, wide enough for other plans."""
-        problem, drive, trust = self.problem, self._drive(plan), self._trust(question)
-        found = []
-        if len(self._tube.bounds):
-            track = follow(problem, question.belief, drive)
-            found.append(_Watched(View(TUBE, question.belief, []), self._tube, track))
-        for view in views(problem, question):
-            assert problem.free_space is not None
-            is_known = found and found[0].view.belief is view.belief
-            own = found[0].track if is_known else follow(problem, view.belief, drive)
-            spread = np.sqrt(own.covariances[:, [0, 1], [0, 1]].sum(axis=1).max())
-            margin = (
-                8 * spread + self._remainders(own, trust).max() + np.abs(own.reaches[-1, :2]).sum()
-            )
-            margin += (
-                1e-3 + generous * problem.dt * np.abs(problem.input_set.bounding_box)[:, 0].max()
-            )
-            radius = problem.free_space.radius
-            pieces = pieces_along(own.means[:, :2], view.regions, radius, margin, max(radius, 0.1))
-            found.append(
-                _Watched(view, Faces.of_pieces(pieces, view.kind, self.step, [0, 1], 5), own)
-            )
-        return found
-
-    def _judged(
-        self, question: Question, plan: Array, watched: list[_Watched] | None = None
-    ) -> Candidate:
-        """`watched` has this plan's tracks, if they are at hand."""
-        if question.sent == self._steps:
-            raise Refusal("bad_command", "no step is left in which to stop")
-        point, trust = np.append(question.belief.mean, plan), self._trust(question)
-        # One row stands for the chance that the linearisation does not hold.
-        label = np.array([[self.problem.horizon, LINEARISATION, 0]])
-        linear = Faces(label, np.zeros((1, 5)), -ndtri([trust.risk]))
-        added = [Added(linear, np.zeros((1, len(point))), linear.bounds, np.ones(1))]
-        for _, faces, track in watched or self._watched(question, plan):
-            room = faces.room(track, self.step, self._remainders(track, trust))
-            added.append(
-                Added(
-                    faces, np.zeros((len(room), len(point))), room, faces.spread(track, self.step)
-                )
-            )
-        return Candidate.by_boole(joined(self._limits, added), point, "direct")
-
 
 def _spare(found: Candidate, risk: float) -> float:
     """By about how many standard deviations a plan meets the risk; negative if it does not."""
@@ -284,18 +199,3 @@ def _spare(found: Candidate, risk: float) -> float:
     slack = slack[rows.labels[: rows.noisy, 1] != LINEARISATION]
     least, total = slack.min(initial=30.0), float(NORMAL.upper(slack).sum())
     return float((-ndtri(total) if 1e-100 < total < 0.1 else least) + ndtri(0.9 * risk))
-
-
-def _is_no_worse(stopping: _Watched, path: Array, step: int, risk: float) -> bool:
-    """Whether a mean path weighs on some constraints no more than that of stopping does."""
-    _, faces, baseline = stopping
-    spread = np.maximum(faces.spread(baseline, step), 1e-3)
-    # Obstacles are weighed together, and each of the tube's faces alone.
-    groups = faces.labels[:, 2] * (faces.labels[:, 1] == TUBE)
-    before, after = (
-        np.bincount(
-            groups, NORMAL.convex(faces.room(baseline._replace(means=means), step) / spread)
-        )
-        for means in (baseline.means, path)
-    )
-    return bool((after <= np.maximum(before, risk)).all())

@@ -1,0 +1,88 @@
+"""Scans as scanners give them: with holes, a narrow view, a least range and a slow sweep."""
+
+import numpy as np
+import pytest
+import shapely
+from continuous import watching
+from wheeled import among, clearance, laser, roll, scan
+
+import sreach_ros as sr
+from sreach_ros.free_space.scan import Beams
+
+ROOM = shapely.box(-3, -3, 2, 3)
+
+
+def ranges_from(state, shape=ROOM, beams=360, field=2 * np.pi):
+    return np.hypot(*scan(shape, state, beams, field).T)
+
+
+def drive(sense, shape=ROOM):
+    """Full speed ahead for 6 s. The least clearance, and the watch."""
+    watch = watching(among(scan=True), 1e-6, mode="filter", fallback="recover")
+    state, least = np.zeros(5), np.inf
+    for time in 0.1 * np.arange(60):
+        watch.want([0.5, 0], time)
+        watch.see(Beams.from_message(sense(state), (0, 0, 0)), time)
+        state = roll(state, watch.judge(sr.Reading(state, time), time).command, 0.1)
+        least = min(least, clearance(shape, state))
+    return least, watch
+
+
+@pytest.mark.parametrize("nearest", [0.35, 0.45])
+def test_a_wall_that_is_too_near_to_measure_stops_the_robot(nearest):
+    def sense(state):
+        ranges = ranges_from(state)
+        return laser(np.where(ranges < nearest, -np.inf, ranges), range_min=nearest)
+
+    assert 0 < drive(sense)[0] < 0.2
+
+
+@pytest.mark.parametrize(("degrees", "is_blind"), [(87, True), (120, True), (270, False)])
+def test_the_robot_does_not_creep_into_what_has_left_its_view(degrees, is_blind):
+    shape, field = ROOM.difference(shapely.box(0.6, 0.2, 0.66, 0.26)), np.radians(degrees)
+    least, watch = drive(lambda state: laser(ranges_from(state, shape, field=field), field), shape)
+    assert (least > 0, watch.is_blind_ahead) == (True, is_blind)
+
+
+def test_beams_that_drop_out_do_not_stop_the_robot():
+    rng = np.random.default_rng(0)
+
+    def sense(state):
+        return laser(np.where(rng.random(720) < 0.02, np.nan, ranges_from(state, beams=720)))
+
+    assert 0 < drive(sense)[0] < 0.1
+
+
+@pytest.mark.parametrize("stamp", [1.0, 1.2], ids=["stamped at its start", "at its end"])
+@pytest.mark.parametrize("rate", [-1.0, 1.0])
+def test_a_slow_sweep_leaves_a_wall_where_it_is(rate, stamp):
+    """The robot turns by 0.2 rad during the sweep, and the wall is at x = 0.84."""
+    command, shape = np.array([0.5, rate]), shapely.box(-3, -3, 0.84, 3)
+    states = [roll(np.array([0, 0, 0, *command]), command, time) for time in (1.0, 1.1, 1.2)]
+    poses = [roll(states[0], command, time + 1e-9) for time in 0.2 * np.arange(360) / 360]
+    swept = np.array([ranges_from(pose, shape)[beam] for beam, pose in enumerate(poses)])
+
+    def room(message, stamp):
+        watch = watching(among(scan=True), 0.4, mode="filter")
+        watch.judge(sr.Reading(states[0], 0.9), 0.9)
+        for time, state in zip((1.0, 1.1, 1.2), states, strict=True):
+            watch.want(command, time)
+            exact = laser(ranges_from(state, ROOM)), time
+            seen, when = (message, stamp) if time == 1.2 else exact
+            watch.see(Beams.from_message(seen, (0, 0, 0)), when)
+            decision = watch.judge(sr.Reading(state, time), time)
+        corners = watch._lookout._scan.rings[0].dot([1, 1j]) * np.exp(1j * states[0][2])
+        return decision.action, corners.real.max() + states[0][0]
+
+    assert room(laser(swept, time_increment=0.2 / 360), stamp) == (
+        "passed",
+        pytest.approx(0.84, abs=0.005),
+    )
+    assert room(laser(swept), 1.0)[1] > 0.94
+
+
+def test_a_sweep_that_outlasts_the_timeout_is_refused():
+    watch = watching(among(scan=True), 1e-6, mode="filter")
+    watch.want([0.5, 0], 0.0)
+    watch.see(Beams.from_message(laser(np.ones(360), time_increment=0.1), (0, 0, 0)), 0.0)
+    assert "time_increment" in watch.judge(sr.Reading(np.zeros(5), 0.0), 0.0).verdict.reason
