@@ -25,7 +25,7 @@ setup(
     install_requires=[
         *("numpy>=1.21", "scipy>=1.8", "PyYAML", "shapely", "matplotlib", "Pillow", "tqdm"),
         # Not in package.xml: rosdep would install them as root. The nodes run without them.
-        *("daqp", "osqp", "cvxpy", "rosbags", "threadpoolctl>=3"),
+        *("daqp>=0.11", "osqp", "cvxpy", "rosbags", "threadpoolctl>=3"),
     ],
     extras_require={
         # Third-party builds of ROS for x86-64 Linux. Never mix them with a sourced ROS.
@@ -40,6 +40,7 @@ setup(
             "pytest",
             "pytest-xdist",
             "distributed",
+            "highspy",
             "ruff~=0.17.0",
             "mypy~=2.4.0",
             "types-PyYAML",

@@ -1,29 +1,27 @@
-"""Print every speed and memory figure beside its target. Exits 1 if one is missed."""
+"""Print every figure that needs no outside files beside its target. Exits 1 if one is missed."""
 
 import sys
 
 from benchmarks import filtering, growth, highs, offline, online, processes
+from benchmarks.obstacle_speed import obstacle_speed
+from benchmarks.quadrotor import quadrotor
+from benchmarks.timing import printed
 
 BENCHMARKS = (
+    obstacle_speed,  # first: its child's ru_maxrss starts from this process's peak
     *(offline.precompute_speed, offline.grid_speed, online.query_speed),
     *(online.interpolation_speed, online.probability_speed, online.direct_speed),
     *(highs.highs_speed, filtering.filter_steps, filtering.covariance_speed),
-    *(online.filter_speed, offline.exact_sets, offline.memory, growth.growth),
+    *(online.filter_speed, quadrotor, offline.exact_sets, offline.memory, growth.growth),
     *(processes.start_up, processes.round_trip, offline.parallel_speed, processes.soak),
 )
 
 
 def main() -> int:
     """Run the benchmarks whose names hold one of the arguments, or all of them."""
-    missed = False
-    for benchmark in BENCHMARKS:
-        if any(word in benchmark.__name__ for word in sys.argv[1:] or [""]):
-            for what, measured, target, met in benchmark():
-                print(
-                    f"{what:38} {measured:46} {target:12} {'met' if met else 'MISSED'}", flush=True
-                )
-                missed |= not met
-    return int(missed)
+    words = sys.argv[1:] or [""]
+    chosen = [each for each in BENCHMARKS if any(word in each.__name__ for word in words)]
+    return printed(line for benchmark in chosen for line in benchmark())
 
 
 if __name__ == "__main__":
