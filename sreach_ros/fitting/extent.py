@@ -1,11 +1,7 @@
 """How far a problem lets its states and inputs go, and so where a fitted model must hold."""
 
-import math
-from itertools import product
-
 import numpy as np
 
-from sreach_ros.free_space.maps import Map
 from sreach_ros.model.free_space import FreeSpace
 from sreach_ros.model.polyhedron import Box
 from sreach_ros.model.problem import Problem
@@ -45,14 +41,6 @@ def required_positions(problem: Problem) -> Array:
 def _outlines(space: FreeSpace) -> list[Array]:
     """For each source whose extent is known, corners (count, 2) around what it leaves free."""
     outlines = [np.vstack(space.polygon.rings)] if space.polygon else []
-    if space.map and space.map.grid.free.any():
-        outlines.append(_free_corners(space.map))
+    if space.map and len(space.map.free_corners):
+        outlines.append(space.map.free_corners)
     return outlines
-
-
-def _free_corners(placed: Map) -> Array:
-    """The rectangle around a map's free cells. Most of a recorded map is often unknown."""
-    columns, rows = (np.flatnonzero(placed.grid.free.any(axis=axis)) for axis in (0, 1))
-    cells = np.array(list(product((columns[0], columns[-1] + 1), (rows[0], rows[-1] + 1))))
-    cos, sin = math.cos(placed.heading), math.sin(placed.heading)
-    return placed.origin + placed.grid.resolution * cells @ np.array([[cos, sin], [-sin, cos]])

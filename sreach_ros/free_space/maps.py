@@ -6,6 +6,7 @@ import re
 import warnings
 import zlib
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,15 @@ class Map(Placed):
         cells = np.asarray(grid.data, dtype=np.int8).reshape(info.height, info.width)
         origin = np.array([position.x, position.y, 2 * math.atan2(turn.z, turn.w)])
         return cls((cells >= 0) & (cells < free_below), float(info.resolution), origin)
+
+    @cached_property
+    def free_corners(self) -> Array:
+        """Of the rectangle around the free cells, if any. Most of a map is often unknown."""
+        columns, rows = (np.flatnonzero(self.grid.free.any(axis=axis)) for axis in (0, 1))
+        if not len(rows):
+            return np.zeros((0, 2))
+        cells = np.array(list(product((columns[0], columns[-1] + 1), (rows[0], rows[-1] + 1))))
+        return self.origin + self.grid.resolution * cells.dot(self._turn.T)
 
     @cached_property
     def mapping(self) -> dict[str, Any]:

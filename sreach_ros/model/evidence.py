@@ -9,7 +9,7 @@ from sreach_ros.text.fields import Field
 
 @dataclass(frozen=True)
 class Evidence:
-    """The `evidence` section that `sreach fit` writes. No bound depends on it."""
+    """The `evidence` section that `sreach fit` writes."""
 
     seconds: float  # of the log that was used, without its gaps
     ranges: dict[str, tuple[float, float]]  # of each state and input in the log

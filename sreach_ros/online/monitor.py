@@ -13,6 +13,7 @@ from sreach_ros.errors import Refusal, SreachError
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
 from sreach_ros.online.blend import Blend
+from sreach_ros.online.boundary import Boundary, nearest_state
 from sreach_ros.online.bulk import Verdicts, judge_many
 from sreach_ros.online.candidates import Candidate, Search
 from sreach_ros.online.closest import Wish
@@ -26,7 +27,6 @@ from sreach_ros.online.question import (
     read_risk,
     read_step,
 )
-from sreach_ros.online.surroundings import Boundary, nearest_state
 from sreach_ros.online.verdict import Verdict, approval, refusal, shortfall
 from sreach_ros.sets.reach_sets import ReachSets
 from sreach_ros.sets.rules import find_rule

@@ -89,3 +89,17 @@ def test_motion_is_the_same_everywhere_or_the_log_is_refused(sreach, space):
     assert "motion that depends on x," in refusal
     assert "a polygon or a map's file" in refusal
     assert fit(sreach, polygon=YARD)["A"][2][0] == pytest.approx(-0.02, abs=0.004)
+
+
+@pytest.mark.parametrize(("source", "beyond"), [("file", "bad_map"), ("topic", "certified")])
+def test_a_slope_is_not_trusted_beyond_the_map_that_it_was_fitted_for(sreach, source, beyond):
+    def square(side):
+        return Map(np.ones((side, side), dtype=bool), 1.0, np.array([-side / 2, -side / 2, 0]))
+
+    record(0)
+    fit(sreach, map=square(6).mapping if source == "file" else True)
+    for x, code in ((1, "certified"), (10, beyond)):
+        watch = sr.Watch(1e-3, sr.Policy(deadline=5.0))
+        watch.use(watch.prepare(sr.load_problem("out.yaml")))
+        watch.use_map(square(50))
+        assert watch.judge(sr.Reading(np.array([x, 0, 0, 0.0])), 0.0).verdict.code == code
