@@ -142,6 +142,8 @@ class SafetyFilter:
             backup = self.go_on(time + question.sent * self._problem.dt, believe, early)
             return self._refused(question, command, time, backup, stop)
         if self.recover and (wanted := planner.withheld(question, command, found)):
+            if wanted.meets(question.risk):  # for one step, though not for a smooth plan's many
+                return self._adopted(question, Search(wanted), command, time)
             here = question.belief.mean
             inputs = planner.recovering_input(question, wanted.inputs, command, here, stop)
             if inputs.any():

@@ -119,6 +119,17 @@ def test_with_recovery_a_robot_turns_round_in_a_tight_corridor():
     assert state[2] == pytest.approx(1.5 * (3 - 0.3), abs=0.3)
 
 
+@pytest.mark.parametrize("smooth", [False, True])
+def test_no_recovery_is_called_certified(smooth):
+    seen = set()
+    for half in np.arange(0.26, 0.34, 0.004):
+        corridor = shapely.box(-3, -half, 3, half)
+        filtered = shield_for(corridor, False, recover=True, smooth=smooth)
+        _, action, verdict = filtered(np.zeros(5), [0, 1.5])
+        seen.add((action == "recover", verdict.certified))
+    assert seen == {(True, False), (False, True)}
+
+
 def test_a_recovery_regains_lost_ground_gently_but_not_what_was_driven():
     filtered = shield_for(shapely.box(-3, -0.24, 3, 0.24), False, recover=True)
     assert filtered([0, 0, 0, 0, 0], [0.5, 0]).action == "recover"
