@@ -135,6 +135,20 @@ def test_a_recovery_regains_lost_ground_gently_but_not_what_was_driven():
     assert filtered([0, 0, 0, 0, 0], [0.5, 0]).action == "recover"
     assert filtered([2.76, 0, 0, 0, 0], [0.5, 0]).command.tolist() == [0, 0]
     assert filtered([2.85, 0, 0, 0, 0], [0.5, 0]).command.tolist() == [-0.1, 0]
+    assert filtered([2.85, 0, 0, 0, 0], [0, 0.1]).command.tolist() == [-0.1, 0.1]
+    assert filtered([2.85, 0, 0, 0, 0], [0, 0]).command.tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("heading", [0, 0.1, 0.3])
+def test_a_recovery_does_not_spend_the_room_that_the_linearisation_needs(heading):
+    """Just past its limit, a robot that slants towards a wall may not speed up."""
+    error, refused = np.diag([0, 0, 0.05**2, 0, 0]), 0
+    for y in np.arange(1.5, 1.72, 0.005):
+        state = [0, y, 0.05 + heading, 0.3, 0]
+        command, action, _ = shield_for(ROOM, False, recover=True)(state, [0.5, 0], error)
+        refused += action == "recover"
+        assert action != "recover" or command[0] <= 0
+    assert refused
 
 
 @pytest.mark.parametrize("beyond", [0.02, 0.5, 1.5])

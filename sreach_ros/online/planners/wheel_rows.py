@@ -89,20 +89,22 @@ class WheelRows:
             added.append(Added(rolled, unmoved, room, rolled.spread(track, self.step)))
         return Candidate.by_boole(joined(self._limits, added), point, "direct")
 
-    def is_no_worse(self, stopping: Watched, plan: Array, risk: float) -> bool:
+    def is_no_worse(self, question: Question, stopping: Watched, plan: Array) -> bool:
         """Whether a plan's mean path weighs on some constraints no more than that of stopping."""
         view, faces, baseline = stopping
         labels = (rolled := self._with_roll(faces, baseline.means)).labels
         spread = np.maximum(rolled.spread(baseline, self.step), 1e-3)
+        extra = remainders(self._model, baseline, self._trust(question))
         # Obstacles are weighed together, and each of the tube's faces alone.
         groups = labels[:, 2] * (labels[:, 1] == TUBE)
 
         def weight(means: Array) -> Array:
-            room = self._with_roll(faces, means).room(baseline._replace(means=means), self.step)
+            track = baseline._replace(means=means)
+            room = self._with_roll(faces, means).room(track, self.step, extra)
             return np.bincount(groups, NORMAL.convex(room / spread))
 
         before, after = weight(baseline.means), weight(self.path(view.belief, plan))
-        return bool((after <= np.maximum(before, risk)).all())
+        return bool((after <= np.maximum(before, question.risk)).all())
 
     def _with_roll(self, faces: Faces, means: Array) -> Faces:
         """With the last step's faces on the position again, for where the robot comes to rest."""

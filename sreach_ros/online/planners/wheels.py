@@ -136,22 +136,21 @@ class WheelPlanner(Planner):
         self, question: Question, effort: Array, command: Array, anchor: Array, stop: Stop
     ) -> Array:
         """No source of constraints may come nearer than it would if the robot just stopped."""
-        command, risk = self._allowed(question, command), question.risk
-        stopping = self._stopping(question).watched
+        command, stopping = self._allowed(question, command), self._stopping(question).watched
 
         def no_worse(inputs: Array) -> bool:
             plan = self._plan(question, inputs)
-            return all(self._rows.is_no_worse(each, plan, risk) for each in stopping)
+            return all(self._rows.is_no_worse(question, each, plan) for each in stopping)
 
         if command[0] and no_worse(command):
             return command
         state, turning = question.belief.mean, self._allowed(question, command * [0, 1])
-        if command[0]:  # it pushes the wrong way
-            behind = (anchor - state)[:2].dot([np.cos(state[YAW]), np.sin(state[YAW])])
-            speed = min(max(behind / _SECONDS_TO_REGAIN, -_CREEP), _CREEP)
-            back = self._allowed(question, np.array([speed, command[1]]))
-            if back[0] * command[0] < 0 and no_worse(back):
-                return back
+        # A robot that turns, or pushes the wrong way, is held at the anchor against the noise.
+        behind = (anchor - state)[:2].dot([np.cos(state[YAW]), np.sin(state[YAW])])
+        speed = min(max(behind / _SECONDS_TO_REGAIN, -_CREEP), _CREEP)
+        back = self._allowed(question, np.array([speed, command[1]]))
+        if command.any() and back[0] and back[0] * command[0] <= 0 and no_worse(back):
+            return back
         # A disc that turns on the spot covers nothing new, once it has stopped rolling.
         tube_only = [watched for watched in stopping if watched.view.kind == TUBE]
         stopping = tube_only if self._is_slow(question) else stopping
