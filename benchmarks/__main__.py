@@ -8,10 +8,9 @@ from benchmarks.quadrotor import quadrotor
 from benchmarks.timing import printed
 
 BENCHMARKS = (
-    obstacle_speed,  # first: its child's ru_maxrss starts from this process's peak
     *(offline.precompute_speed, offline.grid_speed, online.query_speed),
     *(online.interpolation_speed, online.probability_speed, online.direct_speed),
-    *(highs.highs_speed, filtering.filter_steps, filtering.covariance_speed),
+    *(highs.highs_speed, filtering.filter_steps, filtering.covariance_speed, obstacle_speed),
     *(online.filter_speed, quadrotor, offline.exact_sets, offline.memory, growth.growth),
     *(processes.start_up, processes.round_trip, offline.parallel_speed, processes.soak),
 )

@@ -25,10 +25,11 @@ _CELL, _TILE, _LARGE = 0.05, 100, 2000  # metres, and cells along a side
 _BEARINGS, _RANGE_NOISE = np.radians(np.linspace(-135, 135, 1080)), 0.01
 _CYCLES = 3000
 _LOAD = """
-import resource, sys, time, sreach_ros as sr
+import sys, time, sreach_ros as sr
 start = time.perf_counter()
 sr.SafetyFilter(sr.load_problem(sys.argv[1]), 1e-6).step([2.5, 2.5, 0, 0, 0], [0.5, 0])
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+took, status = time.perf_counter() - start, open("/proc/self/status").read()
+print(took, int(status.split("VmHWM:")[1].split()[0]) / 1024)
 """
 
 
