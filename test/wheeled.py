@@ -27,6 +27,20 @@ def among(shape=None, **sources):
     return sr.problem_from_mapping(unicycle(free_space={"radius": RADIUS, **polygon, **sources}))
 
 
+def sliding(**sources):
+    """A robot of the same size whose inputs are its speeds along x and y."""
+    return sr.problem_from_mapping(
+        {
+            "dt": 0.1,
+            "horizon": 10,
+            "dynamics": {"A": np.eye(2), "B": 0.1 * np.eye(2)},
+            "noise": {"variance": SPREADS[:2] ** 2},
+            "input_set": {"lower": -0.5, "upper": 0.5},
+            "free_space": {"radius": RADIUS, **sources},
+        }
+    )
+
+
 def roll(states, inputs, seconds, pieces=10):
     """States (..., 5) after a time, by the midpoint rule in small pieces."""
     x, y, yaw, v, w = np.moveaxis(np.array(states, dtype=float), -1, 0)

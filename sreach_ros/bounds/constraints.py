@@ -15,10 +15,12 @@ import numpy as np
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import ROUNDING, Array
 
-TUBE, INPUT, SATURATION, MAP, SCAN, LINEARISATION = range(6)  # the kinds of row
+TUBE, INPUT, SATURATION, MAP, SCAN, WAY_BACK, LINEARISATION = range(7)  # the kinds of row
+OBSTACLES = MAP, SCAN, WAY_BACK
 _IN_WORDS = {
     MAP: "the clearance to an obstacle",
     SCAN: "the clearance to what the scan shows or hides",
+    WAY_BACK: "the edge of the free space",
     LINEARISATION: "the linearisation of the heading",
 }
 
@@ -85,7 +87,7 @@ class Constraints:
     @property
     def on_state(self) -> Array:
         """Which rows say where the state must be."""
-        return np.isin(self.labels[:, 1], (TUBE, MAP, SCAN))
+        return np.isin(self.labels[:, 1], (TUBE, *OBSTACLES))
 
     def describe(self, row: int) -> str:
         """A row in words, such as "velocity >= -1"."""

@@ -62,6 +62,13 @@ class Beams(NamedTuple):
         return cls(bearings, ranges[told], (pose[0], pose[1]), pace * told if pace else None)
 
 
+class _Sectors(NamedTuple):
+    """Angles, anticlockwise."""
+
+    starts: Array
+    widths: Array
+
+
 class Scan(Outline):
     """The polygon through the beams' ends, as far out as no obstacle fits between two beams.
 
@@ -74,26 +81,27 @@ class Scan(Outline):
             raise Refusal("bad_scan", "the scan has no beams that tell anything")
         order = np.argsort(beams.bearings % _TURN, kind="stable")
         bearings, ranges = beams.bearings[order] % _TURN, beams.ranges[order]
-        gaps = np.diff(bearings, append=bearings[0] + _TURN)
+        x, y, yaws = np.zeros((3, len(order))) if moves is None else moves[order].T
+        # A robot that turns during the sweep opens a gap where the sweep began.
+        gaps = np.maximum(np.diff(bearings + yaws, append=bearings[0] + yaws[0] + _TURN), 1e-12)
         origin, clear = complex(*beams.origin), body.radius + body.blind_margin
-        nearby = clear + abs(origin)
-        blind = (gaps * nearby > body.thinnest) | (gaps > 1.01 * _WIDEST)
+        blind = (gaps * (clear + abs(origin)) > body.thinnest) | (gaps > 1.01 * _WIDEST)
         if blind.all():
             raise Refusal(
                 "bad_scan",
                 f"the beams are {np.degrees(gaps.min()):.3g} degrees apart, and would miss an "
                 f"obstacle as thin as free_space.thinnest ({body.thinnest:g} m)",
             )
-        self._sectors = bearings[blind], gaps[blind]
-        x, y, yaws = np.zeros((3, len(order))) if moves is None else moves[order].T
-        # A robot that turns during the sweep opens a gap where the sweep began.
-        swept = np.maximum(gaps + np.roll(yaws, -1) - yaws, 1e-12)
-        trusted = np.where(blind, np.inf, np.maximum(body.thinnest / swept, nearby))
-        ranges = np.minimum(ranges, np.minimum(trusted, np.roll(trusted, 1)))
+        sectors = _Sectors((bearings + yaws)[blind], gaps[blind])
+        self._sectors = _at_the_rim(sectors, origin, body.radius)
+        # A square corner can reach in between two beams by half their distance.
+        widest = np.maximum(gaps * ~blind, np.roll(gaps * ~blind, 1))
+        ranges = np.minimum(ranges, body.thinnest / np.maximum(widest, 1e-12))
+        ranges *= 1 - np.tan(widest / 2)
         ways, too_near = np.exp(1j * bearings), ranges < 0
         ranges[too_near] = _to_circle(origin, ways[too_near], body.radius)
         ends = x + 1j * y + np.exp(1j * yaws) * (origin + ranges * ways)
-        after, ways = _across(*self._sectors)
+        after, ways = _across(sectors)
         corners = origin + _to_circle(origin, ways, clear) * ways
         ring = np.insert(ends, np.flatnonzero(blind)[after] + 1, corners)
         super().__init__([np.column_stack([ring.real, ring.imag])])
@@ -101,7 +109,7 @@ class Scan(Outline):
     @property
     def has_blind_sector(self) -> bool:
         """Whether any direction is unseen."""
-        return bool(len(self._sectors[0]))
+        return bool(len(self._sectors.starts))
 
     def is_blind_towards(self, bearing: float) -> bool:
         """Whether a disc that moves this way would run into a blind sector."""
@@ -110,8 +118,17 @@ class Scan(Outline):
         return bool((np.abs(past_middle) < widths / 2 + _AHEAD).any())
 
 
-def _across(starts: Array, widths: Array) -> tuple[Array, Array]:
+def _at_the_rim(sectors: _Sectors, origin: complex, radius: float) -> _Sectors:
+    """A scanner's sectors, widened to all that they hide as seen from the robot's centre."""
+    sides = np.exp(1j * np.array([sectors.starts, sectors.starts + sectors.widths]))
+    first, last = np.angle((origin + _to_circle(origin, sides, radius) * sides) / sides)
+    before, after = np.maximum(-first, 0), np.maximum(last, 0)
+    return _Sectors(sectors.starts - before, before + sectors.widths + after)
+
+
+def _across(sectors: _Sectors) -> tuple[Array, Array]:
     """Directions at even angles from side to side of some sectors, and the sector of each."""
+    starts, widths = sectors
     edges = np.ceil(widths / _WIDEST).astype(int)
     sector = np.arange(len(starts)).repeat(edges + 1)
     place = np.arange(len(sector)) - sector.searchsorted(sector)

@@ -60,9 +60,8 @@ class Lookout:
         taken = min(self._stamp, now)
         belief, heading, turned = _belief_at(timeline, taken), 0.0, 0.0
         if not problem.unicycle:
-            heading, turned = timeline.heading_at(taken)
-            last, doubt = timeline.heading_at(taken + self._sweep)
-            turned = max(turned, abs(math.remainder(last - heading, math.tau)) + doubt)
+            heading, doubt, rate = timeline.heading_at(taken)
+            turned = doubt + abs(timeline.heading_at(taken + self._sweep).rate - rate) * self._sweep
         found = sight(problem, self._scan, belief, heading)
         return found._replace(belief=timeline.carry(found.belief, taken, time), turned=turned)
 
@@ -93,9 +92,12 @@ def _moves(timeline: Timeline, start: float, later: Array) -> Array:
     assert problem.free_space is not None
     first = Belief(_belief_at(timeline, start).mean)
     path = np.array([timeline.carry(first, start, start + knot).mean for knot in knots])
-    heading = first.mean[YAW] if problem.unicycle else timeline.heading_at(start).yaw
+    if problem.unicycle:
+        heading, yaws = first.mean[YAW], path[:, YAW] - first.mean[YAW]
+    else:
+        heading = timeline.heading_at(start).yaw
+        yaws = knots * timeline.heading_at(start + knots[-1]).rate
     places = (path - first.mean)[:, problem.free_space.plane].dot([1, 1j]) * np.exp(-1j * heading)
-    yaws = path[:, YAW] - heading if problem.unicycle else np.zeros(_KNOTS)
     return np.column_stack(
         [np.interp(later, knots, each) for each in (places.real, places.imag, yaws)]
     )

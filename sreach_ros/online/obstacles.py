@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sreach_ros.bounds.belief import Belief
-from sreach_ros.bounds.constraints import MAP, SCAN
+from sreach_ros.bounds.constraints import MAP, SCAN, WAY_BACK
 from sreach_ros.errors import Refusal
 from sreach_ros.free_space.regions import Region
 from sreach_ros.model.problem import Problem
@@ -35,8 +35,13 @@ def views(problem: Problem, question: Question) -> Iterator[View]:
             "bad_map",
             "the robot is beyond the map that its model was fitted for; fit with map: true",
         )
-    if fixed := [region for region in (space.polygon, grid) if region is not None]:
-        yield View(MAP, question.belief, list(fixed))
+    # The way back into one region is no reason to run into the obstacles of another.
+    fixed: dict[int, list[Region]] = {}
+    sources: list[Region | None] = [space.polygon, grid]
+    for region in filter(None, sources):
+        is_inside = region.contains(question.belief.mean[space.plane])
+        fixed.setdefault(MAP if is_inside else WAY_BACK, []).append(region)
+    yield from (View(kind, question.belief, regions) for kind, regions in fixed.items())
     if question.scan:
         yield View(SCAN, question.scan.belief, [question.scan.region], question.scan.turned)
     elif space.scan:

@@ -7,7 +7,7 @@ claimed.
 
 import numpy as np
 
-from sreach_ros.bounds.constraints import MAP, SCAN, TUBE
+from sreach_ros.bounds.constraints import OBSTACLES, TUBE
 from sreach_ros.bounds.rows import Rows
 from sreach_ros.bounds.tails import NORMAL
 from sreach_ros.numerics import Array
@@ -46,7 +46,7 @@ def _room_at(rows: Rows, state: Array) -> Array:
         room[here] = (part.b - part.A.dot(state))[indices[here]]
     # Obstacles have the same faces at every step, so the first step's tell.
     at_start = rows.limit - rows.constraints.matrix[:, : len(state)].dot(state)
-    for kind in (MAP, SCAN):
+    for kind in OBSTACLES:
         first = np.flatnonzero((steps == rows.step) & (kinds == kind))
         room[kinds == kind] = at_start[first[indices[first].argsort()]][indices[kinds == kind]]
     return room

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sreach_ros.bounds.constraints import INPUT
+from sreach_ros.bounds.constraints import INPUT, MAP, SCAN
 from sreach_ros.bounds.rows import Rows
 from sreach_ros.numerics import Array
 from sreach_ros.solver import interior_point
@@ -10,6 +10,7 @@ from sreach_ros.solver.program import Batch
 from sreach_ros.stop import Stop
 
 _MOST_STEPS = 40  # that are planned, which bounds the time on a long horizon
+_OBSTACLE = 100.0  # the weight of room to an obstacle, through which no way back may lead
 _CALM = 1e-4  # the weight that keeps inputs near zero where they make no difference
 
 
@@ -45,8 +46,9 @@ def way_back(rows: Rows, point: Array, fixed: int, risk: float, stop: Stop) -> A
         alike = soft & (rows.labels[:, 2] == index)
         reach[alike] = reach[alike].max()
     moves, room = moves / np.where(movable, reach, 1.0)[:, None], room / np.where(movable, reach, 1)
-    # The variables are the inputs, within +-1, then each step's shortfall.
-    of_step = np.unique(steps[soft], return_inverse=True)[1]
+    # The variables are the inputs, within +-1, then each step's shortfall. Obstacles count apart.
+    is_obstacle = np.isin(kinds, (MAP, SCAN))
+    groups, of_step = np.unique((2 * steps + is_obstacle)[soft], return_inverse=True)
     size, count = len(half), int(of_step.max()) + 1
     worst = np.zeros(count)
     np.maximum.at(worst, of_step, -room[soft])
@@ -65,7 +67,7 @@ def way_back(rows: Rows, point: Array, fixed: int, risk: float, stop: Stop) -> A
         offset=offset,
         noisy=0,
         risk=0.5,
-        objective=np.append(_CALM * rest, -np.ones(count))[None],
+        objective=np.append(_CALM * rest, -np.where(groups % 2, _OBSTACLE, 1.0))[None],
         start=np.append(np.zeros(size), worst - certain + 1),
         quadratic=np.diag(np.append(np.full(size, _CALM), np.zeros(count))),
     )

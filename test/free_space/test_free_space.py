@@ -138,9 +138,33 @@ def test_a_laser_scan_by_rep_117():
         way = np.array([np.cos(angle), np.sin(angle)])
         return next(length for length in lengths if not seen.contains([0.1, 0] + length * way))
 
+    def less_a_corner(length, degrees):
+        return length * (1 - np.radians(degrees) / 2)
+
     # Too near: the rim. One beam missing: until 0.1 m fits in. Many: the margin around the robot.
     found = [free_up_to(degrees) for degrees in (0, 10, 20, 30, 50, 80)]
-    assert found == pytest.approx([4, 5, 0.15, 0.1 / np.radians(2), 0.37, 0.4], abs=0.02)
+    hit, open_, missing = less_a_corner(np.array([4, 5, 0.1 / np.radians(2)]), [1, 1, 2])
+    assert found == pytest.approx([hit, open_, 0.15, missing, 0.37, 0.4], abs=0.02)
+
+
+@pytest.mark.parametrize("beams", [40, 90, 360])
+def test_a_square_corner_between_two_beams_is_not_free(beams):
+    bearings = (np.arange(beams) + 0.5) * 2 * np.pi / beams - np.pi  # the corner is at (0.5, 0)
+    with np.errstate(divide="ignore"):
+        ranges = np.minimum(0.5 / np.maximum(np.cos(bearings) - np.abs(np.sin(bearings)), 0), 3)
+    seen = Scan(Beams(bearings, ranges), BODY)
+    assert (seen.contains(np.array([0.45, 0])), seen.contains(np.array([0.50001, 0]))) == (
+        True,
+        False,
+    )
+
+
+@pytest.mark.parametrize(
+    ("x", "degrees", "is_blind"), [(0, 180, False), (0.12, 180, True), (0.12, 270, False)]
+)
+def test_a_scanner_in_front_must_see_the_robots_shoulders(x, degrees, is_blind):
+    seen = Scan(Beams.from_message(laser(np.ones(360), np.radians(degrees)), (x, 0, 0)), BODY)
+    assert (seen.is_blind_towards(0.0), seen.is_blind_towards(np.pi)) == (is_blind, True)
 
 
 def test_a_scan_that_is_too_coarse_is_refused():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 from continuous import watching
-from wheeled import among, clearance, laser, roll, scan
+from wheeled import among, clearance, laser, roll, scan, sliding
 
 import sreach_ros as sr
 from sreach_ros.free_space.scan import Beams
@@ -79,6 +79,22 @@ def test_a_slow_sweep_leaves_a_wall_where_it_is(rate, stamp):
         pytest.approx(0.84, abs=0.005),
     )
     assert room(laser(swept), 1.0)[1] > 0.94
+
+
+@pytest.mark.parametrize("has_wheels", [True, False])
+@pytest.mark.parametrize(("rate", "is_seen"), [(-1.0, False), (-0.2, True), (1.0, True)])
+def test_a_turn_against_the_sweep_leaves_a_gap_unseen(rate, is_seen, has_wheels):
+    """The sweep takes 0.2 s, and begins straight ahead."""
+    watch = watching(among(scan=True) if has_wheels else sliding(scan=True), 1e-6, mode="filter")
+    for time in (0.0, 0.1, 0.2):
+        state = [0, 0, rate * time, 0, rate] if has_wheels else np.zeros(2)
+        watch.want([0.2, 0], time)
+        if time == 0.2:
+            message = laser(np.full(360, 3.0), time_increment=0.2 / 360)
+            watch.see(Beams.from_message(message, (0, 0, np.pi)), 0.0)
+        decision = watch.judge(sr.Reading(np.array(state), time, heading=rate * time), time)
+        watch.applied(np.array([0, rate * has_wheels]), time)
+    assert (decision.action == "passed") == is_seen
 
 
 def test_a_sweep_that_outlasts_the_timeout_is_refused():

@@ -5,9 +5,10 @@ import pytest
 import shapely
 from continuous import watching
 from scipy.stats import binom
-from wheeled import SPREADS, among, clearance, roll, room_with_door, scan, step, unicycle
+from wheeled import SPREADS, among, clearance, roll, room_with_door, scan, sliding, step, unicycle
 
 import sreach_ros as sr
+from sreach_ros.free_space.maps import Map
 
 ROOM = shapely.box(-3, -2, 3, 2)
 SCENES = {
@@ -156,6 +157,20 @@ def test_from_outside_free_space_only_the_way_back_is_let_through(beyond):
     filtered, state = shield_for(ROOM, False, recover=True), [3 + beyond, 0, 0, 0, 0]
     assert [filtered(state, [speed, 0]).command[0] for speed in (0.5, -0.3)] == [0, -0.3]
     assert filtered([9, 0, 0, 0, 0], [0.5, 0]).verdict.code == "outside_tube"
+
+
+@pytest.mark.parametrize("has_wheels", [True, False])
+def test_the_way_back_into_a_fence_does_not_lead_through_a_wall(has_wheels):
+    free = np.ones((120, 120), dtype=bool)
+    free[:, 70:74] = False  # from x = 0.5
+    fence = {"wkt": shapely.box(1, -2, 2.5, 2).wkt}
+    sources = {"map": Map(free, 0.05, np.array([-3, -3, 0])).mapping, "polygon": fence}
+    shield = sr.SafetyFilter((among if has_wheels else sliding)(**sources), 1e-6, recover=True)
+    state = np.zeros(5 if has_wheels else 2)
+    for _ in range(30):
+        command = shield.step(state, [0.5, 0]).command
+        state = roll(state, command, 0.1) if has_wheels else state + 0.1 * command
+    assert 0.1 < state[0] < 0.5 - 0.22
 
 
 @pytest.mark.parametrize("dt", [0.25, 1.0])

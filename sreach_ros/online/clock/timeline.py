@@ -66,6 +66,7 @@ class Heading(NamedTuple):
 
     yaw: float
     doubt: float
+    rate: float  # in radians a second
 
 
 class _Stretch(NamedTuple):
@@ -180,13 +181,13 @@ class Timeline:
             (each.time, each.heading) for each in self._measurements if each.heading is not None
         ]
         if not seen:
-            return Heading(0.0, 0.0)
+            return Heading(0.0, 0.0, 0.0)
         after = min(bisect_left(seen, (time - INSTANT,)), len(seen) - 1)
         (before, earlier), (then, yaw) = seen[max(after - 1, 0)], seen[after]
         if not math.isfinite(yaw - earlier):
             raise Refusal("bad_state", "the orientation gives no heading for the scan")
-        rate = abs(math.remainder(yaw - earlier, math.tau)) / max(then - before, INSTANT)
-        return Heading(yaw, rate * abs(time - then))
+        rate = math.remainder(yaw - earlier, math.tau) / max(then - before, INSTANT)
+        return Heading(yaw, abs(rate * (time - then)), rate)
 
     def _steps(self, start: float, end: float) -> Iterator[_Stretch]:
         """The model's steps between two times."""
