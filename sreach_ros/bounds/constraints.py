@@ -20,7 +20,7 @@ OBSTACLES = MAP, SCAN, WAY_BACK
 _IN_WORDS = {
     MAP: "the clearance to an obstacle",
     SCAN: "the clearance to what the scan shows or hides",
-    WAY_BACK: "the edge of the free space",
+    WAY_BACK: "being clear of an obstacle",
     LINEARISATION: "the linearisation of the heading",
 }
 
