@@ -20,7 +20,9 @@ export OPENBLAS_NUM_THREADS ?= 1
 
 export PYTEST_DISABLE_PLUGIN_AUTOLOAD := 1
 IN_PARALLEL := -p xdist.plugin --numprocesses auto --maxprocesses 4
-WITHOUT_ROS := $(IN_PARALLEL) test --ignore test/nodes
+WITHOUT_ROS := $(IN_PARALLEL) --dist worksteal test --ignore test/nodes
+# To save time, the older libraries get one case of each test. `make test-older CASES=` runs all.
+CASES := -p one_case
 
 .PHONY: demo test test-current test-older test-jazzy bench
 
@@ -38,7 +40,7 @@ test-current: $(READY)
 # The NumPy and SciPy of Ubuntu 24.04, without ROS, on a copy of the package installed from a wheel.
 test-older: $(OLDER)/ready
 	$(OLDER)/bin/python -m pip install --quiet --no-deps --force-reinstall .
-	env -u PYTHONPATH $(OLDER)/bin/pytest $(WITHOUT_ROS)
+	PYTHONPATH=test $(OLDER)/bin/pytest $(CASES) $(WITHOUT_ROS)
 
 # The nodes as rosdep leaves them on Ubuntu 24.04: on Jazzy, without the packages that only pip has.
 ifeq ($(PYTHON312),)
