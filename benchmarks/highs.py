@@ -32,6 +32,7 @@ _OPTIONS: dict[str, int | str] = {
 
 def highs_speed() -> Iterator[Line]:
     """The same rays from the same anchor, for an area within 1% and 0.1% of ours. No target."""
+    highspy.Highs.resetGlobalScheduler(True)  # after CVXPY's solves, it would refuse `threads`
     for case in PAPER_EXAMPLES:
         problem = case.load()
         area = sr.precompute(problem).polytopes[0].volume or 0.0
