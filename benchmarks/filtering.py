@@ -3,13 +3,13 @@
 import time
 from collections.abc import Iterator
 from typing import NamedTuple
-from unittest import mock
 
 import daqp
 import numpy as np
 from scipy.special import ndtri
 
 import sreach_ros as sr
+from benchmarks.released import released_step
 from benchmarks.timing import Line, in_turns, times, within
 from sreach_ros.bounds.constraints import INPUT
 from sreach_ros.bounds.rows import build_rows
@@ -17,7 +17,6 @@ from sreach_ros.numerics import Array
 from sreach_ros.paper.table import example
 from sreach_ros.sim.plant import Plant
 from sreach_ros.sim.timed_plant import Link, TimedPlant
-from sreach_ros.solver import active_set
 
 RISK, COMMAND, START = 1e-5, np.array([-1.0, 0.0]), np.array([1.0, 2.0, 0.0, 0.0])
 
@@ -66,11 +65,11 @@ class Medians(NamedTuple):
     updated: float
 
 
-def changed_steps(sets: sr.ReachSets, smooth: bool, cycles: int) -> Medians:
+def changed_steps(sets: sr.ReachSets, smooth: bool) -> Medians:
     """Over a drive at the fence. The three take turns."""
     shield, plant = sr.SafetyFilter(sets, RISK, smooth=smooth), Plant(sets.problem)
     bare, state, taken = BareSolve(sets.problem), START, []
-    for _ in range(cycles):
+    for _ in range(2000):
         start = time.perf_counter()
         command, action, _ = shield.step(state, COMMAND)
         step = time.perf_counter() - start
@@ -78,12 +77,6 @@ def changed_steps(sets: sr.ReachSets, smooth: bool, cycles: int) -> Medians:
             taken.append([step, *times(bare.called, [state]), *times(bare.updated, [state])])
         state = plant.step(0, state[None], 0 * COMMAND if command is None else command)[0]
     return Medians(*np.median(taken, axis=0).tolist())
-
-
-def interior_point_step(sets: sr.ReachSets) -> float:
-    """The median time of a changed step without DAQP."""
-    with mock.patch.object(active_set, "daqp", None):
-        return changed_steps(sets, smooth=False, cycles=200).step
 
 
 def late_cycles(sets: sr.ReachSets, smooth: bool) -> list[float]:
@@ -106,15 +99,15 @@ def late_cycles(sets: sr.ReachSets, smooth: bool) -> list[float]:
 
 
 def filter_steps() -> Iterator[Line]:
-    """Changed steps against a bare QP, and whole cycles against the interior-point step."""
+    """Changed steps against a bare QP, and whole cycles against the first release's step."""
     sets = sr.precompute(example("geofence"))
     for smooth in (False, True):
-        step, called, updated = changed_steps(sets, smooth, 2000)
+        step, called, updated = changed_steps(sets, smooth)
         yield within(f"changed step, smooth={smooth}", step, called, 12)
         yield "  against a kept workspace", within("", step, updated, 12)[1], "reported", True
     for smooth in (False, True):
         p99 = float(np.percentile(late_cycles(sets, smooth), 99))
-        yield within(f"late cycle p99, smooth={smooth}", p99, interior_point_step(sets), 1)
+        yield within(f"late cycle p99, smooth={smooth}", p99, released_step(), 1)
 
 
 def covariance_speed() -> Iterator[Line]:

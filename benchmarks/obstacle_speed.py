@@ -15,11 +15,10 @@ import numpy as np
 from PIL import Image
 
 import sreach_ros as sr
-from benchmarks.filtering import interior_point_step
 from benchmarks.ramming import DT, RADIUS, RISK, ROBOT, Rammer, Room, Wheels
+from benchmarks.released import released_step
 from benchmarks.timing import Line, printed, within
 from sreach_ros.numerics import Array
-from sreach_ros.paper.table import example
 
 _CELL, _TILE, _LARGE = 0.05, 100, 2000  # metres, and cells along a side
 _BEARINGS, _RANGE_NOISE = np.radians(np.linspace(-135, 135, 1080)), 0.01
@@ -34,8 +33,8 @@ print(took, int(status.split("VmHWM:")[1].split()[0]) / 1024)
 
 
 def obstacle_speed() -> Iterator[Line]:
-    """Whole cycles of a robot that rams walls, against the interior-point step in a fence."""
-    room, fence = Room(_floor(_TILE), _CELL), sr.precompute(example("geofence"))
+    """Whole cycles of a robot that rams walls, against the first release's step in a fence."""
+    room = Room(_floor(_TILE), _CELL)
     with tempfile.TemporaryDirectory() as folder:
         small, large = (_problem_file(Path(folder), side) for side in (_TILE, _LARGE))
         words = [sys.executable, "-c", _LOAD, str(large)]
@@ -46,7 +45,7 @@ def obstacle_speed() -> Iterator[Line]:
     taken, baselines = [], []
     for _ in range(10):
         taken += [[next(drive) for drive in drives] for _ in range(_CYCLES // 10)]
-        baselines.append(interior_point_step(fence))
+        baselines.append(released_step())
     scan, small_map, large_map = np.percentile(taken, 99, axis=0).tolist()
     yield within("cycle p99, 1,080 beams", scan, float(np.median(baselines)), 3)
     yield within("cycle p99, 2,000 x 2,000 map", large_map, float(np.median(baselines)), 3)
