@@ -62,6 +62,18 @@ class Beams(NamedTuple):
         return cls(bearings, ranges[told], (pose[0], pose[1]), pace * told if pace else None)
 
 
+class _Gaps(NamedTuple):
+    """Between each beam and the next, anticlockwise. Points are x + iy."""
+
+    starts: Array  # the first beam's angle
+    widths: Array  # the angle on to the next
+    origins: Array  # where the first beam began
+    shifts: Array  # from there to where the next began
+
+    def only(self, kept: Array) -> "_Gaps":
+        return _Gaps(self.starts[kept], self.widths[kept], self.origins[kept], self.shifts[kept])
+
+
 class _Sectors(NamedTuple):
     """Angles, anticlockwise."""
 
@@ -70,40 +82,48 @@ class _Sectors(NamedTuple):
 
 
 class Scan(Outline):
-    """The polygon through the beams' ends, as far out as no obstacle fits between two beams.
+    """The polygon through the beams' ends, less whatever could reach in between two beams.
 
-    Where one fits right beside the robot, the gap is a blind sector. `moves` (count, 3) are the
-    robot's x, y and yaw at each beam, from where it was at the first.
+    Where an obstacle fits between them right beside the robot, the gap is a blind sector. `moves`
+    (count, 3) are the robot's x, y and yaw at each beam, from where it was at the first.
     """
 
     def __init__(self, beams: Beams, body: Body, moves: Array | None = None) -> None:
         if len(beams.bearings) < 2:
             raise Refusal("bad_scan", "the scan has no beams that tell anything")
         order = np.argsort(beams.bearings % _TURN, kind="stable")
-        bearings, ranges = beams.bearings[order] % _TURN, beams.ranges[order]
-        x, y, yaws = np.zeros((3, len(order))) if moves is None else moves[order].T
-        # A robot that turns during the sweep opens a gap where the sweep began.
-        gaps = np.maximum(np.diff(bearings + yaws, append=bearings[0] + yaws[0] + _TURN), 1e-12)
-        origin, clear = complex(*beams.origin), body.radius + body.blind_margin
-        blind = (gaps * (clear + abs(origin)) > body.thinnest) | (gaps > 1.01 * _WIDEST)
+        angles, ranges = beams.bearings[order] % _TURN, beams.ranges[order]
+        mount, clear = complex(*beams.origin), body.radius + body.blind_margin
+        origins, centre = np.full(len(order), mount), 0j
+        if moves is not None and beams.times is not None:
+            places, yaws = moves[:, :2].dot([1, 1j]), moves[order, 2]
+            centre = places[beams.times.argmax()]  # of the robot, when the sweep ended
+            angles, origins = angles + yaws, places[order] + np.exp(1j * yaws) * mount - centre
+        # A robot that turns or drives during the sweep opens a gap where the sweep began.
+        widths = np.maximum(np.diff(angles, append=angles[0] + _TURN), 1e-12)
+        gaps, ways = _Gaps(angles, widths, origins, _next(origins) - origins), np.exp(1j * angles)
+        along_and_across = gaps.shifts * ways.conj()
+        ahead, apart = along_and_across.real, np.maximum(along_and_across.imag, 0.0)
+        blind = (apart + widths * (clear + abs(mount)) > body.thinnest) | (widths > 1.01 * _WIDEST)
         if blind.all():
             raise Refusal(
                 "bad_scan",
-                f"the beams are {np.degrees(gaps.min()):.3g} degrees apart, and would miss an "
+                f"the beams are {np.degrees(widths.min()):.3g} degrees apart, and would miss an "
                 f"obstacle as thin as free_space.thinnest ({body.thinnest:g} m)",
             )
-        sectors = _Sectors((bearings + yaws)[blind], gaps[blind])
-        self._sectors = _at_the_rim(sectors, origin, body.radius)
-        # A square corner can reach in between two beams by half their distance.
-        widest = np.maximum(gaps * ~blind, np.roll(gaps * ~blind, 1))
-        ranges = np.minimum(ranges, body.thinnest / np.maximum(widest, 1e-12))
-        ranges *= 1 - np.tan(widest / 2)
-        ways, too_near = np.exp(1j * bearings), ranges < 0
-        ranges[too_near] = _to_circle(origin, ways[too_near], body.radius)
-        ends = x + 1j * y + np.exp(1j * yaws) * (origin + ranges * ways)
-        after, ways = _across(sectors)
-        corners = origin + _to_circle(origin, ways, clear) * ways
-        ring = np.insert(ends, np.flatnonzero(blind)[after] + 1, corners)
+        # A gap is free as far as its shorter beam, and only while no obstacle fits into it. A
+        # square corner can reach in from there by half the gap's width.
+        depths = np.minimum(ranges, _next(ranges) + ahead)
+        depths = np.minimum(depths, (body.thinnest - apart) / widths)
+        depths = np.where(blind, np.inf, depths * (1 - np.tan(widths * ~blind / 2)) - apart / 2)
+        ranges = np.minimum(ranges, np.minimum(depths, _previous(depths - ahead)))
+        too_near = ranges < 0
+        ranges[too_near] = _to_circle(origins[too_near], ways[too_near], body.radius)
+        self._sectors = _at_the_rim(unseen := gaps.only(blind), body.radius)
+        which, corners = _around(unseen, clear)
+        ring = (
+            np.insert(origins + ranges * ways, np.flatnonzero(blind)[which] + 1, corners) + centre
+        )
         super().__init__([np.column_stack([ring.real, ring.imag])])
 
     @property
@@ -118,24 +138,34 @@ class Scan(Outline):
         return bool((np.abs(past_middle) < widths / 2 + _AHEAD).any())
 
 
-def _at_the_rim(sectors: _Sectors, origin: complex, radius: float) -> _Sectors:
-    """A scanner's sectors, widened to all that they hide as seen from the robot's centre."""
-    sides = np.exp(1j * np.array([sectors.starts, sectors.starts + sectors.widths]))
-    first, last = np.angle((origin + _to_circle(origin, sides, radius) * sides) / sides)
+def _at_the_rim(gaps: _Gaps, radius: float) -> _Sectors:
+    """Some gaps, widened to all that they hide as seen from the robot's centre."""
+    sides = np.exp(1j * np.array([gaps.starts, gaps.starts + gaps.widths]))
+    origins = np.array([gaps.origins, gaps.origins + gaps.shifts])
+    first, last = np.angle((origins + _to_circle(origins, sides, radius) * sides) / sides)
     before, after = np.maximum(-first, 0), np.maximum(last, 0)
-    return _Sectors(sectors.starts - before, before + sectors.widths + after)
+    return _Sectors(gaps.starts - before, before + gaps.widths + after)
 
 
-def _across(sectors: _Sectors) -> tuple[Array, Array]:
-    """Directions at even angles from side to side of some sectors, and the sector of each."""
-    starts, widths = sectors
-    edges = np.ceil(widths / _WIDEST).astype(int)
-    sector = np.arange(len(starts)).repeat(edges + 1)
-    place = np.arange(len(sector)) - sector.searchsorted(sector)
-    return sector, np.exp(1j * (starts[sector] + widths[sector] * place / edges[sector]))
+def _around(gaps: _Gaps, radius: float) -> tuple[Array, Array]:
+    """The gap of each, and points across some gaps on a circle around the robot."""
+    edges = np.ceil(gaps.widths / _WIDEST).astype(int)
+    which = np.arange(len(edges)).repeat(edges + 1)
+    shares = (np.arange(len(which)) - which.searchsorted(which)) / edges[which]
+    starts, widths, origins, shifts = gaps.only(which)
+    origins, ways = origins + shares * shifts, np.exp(1j * (starts + shares * widths))
+    return which, origins + _to_circle(origins, ways, radius) * ways
 
 
-def _to_circle(origin: complex, ways: Array, radius: float) -> Array:
-    """How far it is in some directions to a circle around the robot. Points are x + iy."""
-    along = (origin * ways.conj()).real
-    return np.maximum(np.sqrt(np.maximum(along**2 + radius**2 - abs(origin) ** 2, 0)) - along, 0)
+def _to_circle(origins: Array, ways: Array, radius: float) -> Array:
+    """How far it is from some points, in some directions, to a circle around the robot."""
+    along = (origins * ways.conj()).real
+    return np.maximum(np.sqrt(np.maximum(along**2 + radius**2 - abs(origins) ** 2, 0)) - along, 0)
+
+
+def _next(values: Array) -> Array:
+    return np.concatenate([values[1:], values[:1]])
+
+
+def _previous(values: Array) -> Array:
+    return np.concatenate([values[-1:], values[:-1]])

@@ -28,8 +28,9 @@ def outline(problem: Problem, beams: Beams, moves: Array | None = None) -> Scan:
         raise Refusal("bad_scan", "a scan needs the robot's radius, from the section free_space")
     scan = Scan(beams, Body(space.radius, space.blind_margin, space.thinnest), moves)
     if scan.has_blind_sector and not problem.unicycle:
+        cause = "" if moves is None else "; moving fast against the sweep opens one where it begins"
         raise Refusal(
-            "bad_scan", "the scan has a blind sector, and a linear model needs a full one"
+            "bad_scan", f"the scan has a blind sector, and a linear model needs a full one{cause}"
         )
     return scan
 

@@ -129,7 +129,7 @@ BODY = Body(radius=0.15, blind_margin=0.15, thinnest=0.1)
 
 def test_a_laser_scan_by_rep_117():
     ranges = np.full(360, 4.0)
-    ranges[[10, 20, 30]] = np.inf, -np.inf, np.nan
+    ranges[9:12], ranges[20], ranges[30] = np.inf, -np.inf, np.nan
     ranges[40:60], ranges[70:90] = 0.0, 9.0
     seen = Scan(Beams.from_message(laser(ranges, range_max=5.0), (0.1, 0.0, 1.5 * np.pi)), BODY)
 
@@ -157,6 +157,36 @@ def test_a_square_corner_between_two_beams_is_not_free(beams):
         True,
         False,
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_pole_or_box_reaches_into_a_sweep_but_where_it_is_blind(seed):
+    """The robot slides and turns during the sweep. Half of the obstacles stand where it begins."""
+    rng, body, times = np.random.default_rng(seed), Body(0.22, 0.15, 0.03), np.arange(360) / 1800
+    hidden = 0
+    for _ in range(100):
+        first, mount = rng.uniform(-np.pi, np.pi), rng.uniform(-0.07, 0.07, 2)
+        bearings = first + rng.choice([-1, 1]) * np.radians(np.arange(360))
+        moves = np.outer(times, rng.uniform(-1, 1, 3) * [0.5, 0.5, 1] * (rng.random(3) < 0.6))
+        places = moves[:, :2] @ [1, 1j]
+        way = first + rng.choice([0.15, 3]) * rng.uniform(-1, 1)
+        at = places[180] + rng.uniform(0.3, 0.45) * np.exp(1j * way)
+        box = shapely.affinity.rotate(shapely.box(0, 0, 0.2, 0.2), rng.uniform(0, 360), (0, 0))
+        pole = shapely.Point(0, 0).buffer(0.0152)
+        obstacle = shapely.affinity.translate(box if rng.random() < 0.5 else pole, at.real, at.imag)
+        if shapely.distance(obstacle, shapely.points(moves[:, :2])).min() < body.radius:
+            continue
+        origins = places + np.exp(1j * moves[:, 2]) * complex(*mount)
+        rays = origins[:, None] + np.outer(np.exp(1j * (bearings + moves[:, 2])), [0, 3])
+        hits = shapely.intersection(shapely.linestrings(rays.real, rays.imag), obstacle)
+        ranges = np.fmin(shapely.distance(shapely.points(origins.real, origins.imag), hits), 3)
+        seen = Scan(Beams(bearings, ranges, tuple(mount), times), body, moves)
+        rim = shapely.get_coordinates(obstacle.buffer(-1e-6).segmentize(0.004))
+        ways = shapely.linestrings(np.stack([0 * rim + moves[-1, :2], rim], axis=1))
+        for point in rim[~shapely.intersects(ways, shapely.LinearRing(seen.rings[0]))]:
+            hidden, towards = hidden + 1, np.angle(complex(*point) - places[-1])
+            assert seen.is_blind_towards(towards - 1.45) and seen.is_blind_towards(towards + 1.45)
+    assert hidden
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ def test_a_slow_sweep_leaves_a_wall_where_it_is(rate, stamp):
         "passed",
         pytest.approx(0.84, abs=0.005),
     )
-    assert room(laser(swept), 1.0)[1] > 0.94
+    assert room(laser(swept), 1.0)[1] > 0.92
 
 
 @pytest.mark.parametrize("has_wheels", [True, False])
@@ -95,6 +95,35 @@ def test_a_turn_against_the_sweep_leaves_a_gap_unseen(rate, is_seen, has_wheels)
         decision = watch.judge(sr.Reading(np.array(state), time, heading=rate * time), time)
         watch.applied(np.array([0, rate * has_wheels]), time)
     assert (decision.action == "passed") == is_seen
+
+
+@pytest.mark.parametrize("degrees", [30, 90, -90, 180])
+def test_driving_across_the_start_of_a_sweep_leaves_a_strip_unseen(degrees):
+    """It matters where the robot would run into it, and not where the robot has passed it."""
+    watch, command = watching(among(scan=True), 1e-6, mode="filter"), np.array([0.5, 0])
+    for time in (0.0, 0.1, 0.2):
+        watch.want(command, time)
+        if time == 0.2:
+            message = laser(np.full(360, 3.0), time_increment=0.2 / 360)
+            watch.see(Beams.from_message(message, (0, 0, np.radians(degrees) + np.pi)), 0.0)
+        decision = watch.judge(sr.Reading(np.array([0.5 * time, 0, 0, 0.5, 0]), time), time)
+        watch.applied(command, time)
+    assert (decision.action != "passed") == watch.is_blind_ahead == (degrees == 30)
+
+
+def test_a_robot_that_is_blind_behind_holds_its_ground_at_a_wall():
+    """It pushes and steers, and each step takes it 1 mm further than its model says."""
+    watch = watching(among(scan=True), 1e-6, mode="filter", fallback="recover")
+    state, field, least = np.array([1.5, 0, 0, 0, 0]), np.radians(270), np.inf
+    for time in 0.1 * np.arange(150):
+        watch.want([0.5, 0.5 * np.cos(2 * time)], time)
+        watch.see(
+            Beams.from_message(laser(ranges_from(state, field=field), field), (0, 0, 0)), time
+        )
+        state = roll(state, watch.judge(sr.Reading(state, time), time).command, 0.1)
+        state[0] += 0.001
+        least = min(least, clearance(ROOM, state))
+    assert least > 0.03
 
 
 def test_a_sweep_that_outlasts_the_timeout_is_refused():

@@ -144,17 +144,24 @@ class WheelPlanner(Planner):
 
         if command[0] and no_worse(command):
             return command
-        state, turning = question.belief.mean, self._allowed(question, command * [0, 1])
+        turning = self._allowed(question, command * [0, 1])
         # A robot that turns, or pushes the wrong way, is held at the anchor against the noise.
-        behind = (anchor - state)[:2].dot([np.cos(state[YAW]), np.sin(state[YAW])])
-        speed = min(max(behind / _SECONDS_TO_REGAIN, -_CREEP), _CREEP)
-        back = self._allowed(question, np.array([speed, command[1]]))
+        back = self._regaining(question, anchor, command[1])
         if command.any() and back[0] and back[0] * command[0] <= 0 and no_worse(back):
             return back
         # A disc that turns on the spot covers nothing new, once it has stopped rolling.
         tube_only = [watched for watched in stopping if watched.view.kind == TUBE]
         stopping = tube_only if self._is_slow(question) else stopping
         return turning if no_worse(turning) else np.zeros(2)
+
+    def _regaining(self, question: Question, anchor: Array, rate: float) -> Array:
+        """A creep towards the anchor. Within half the blind margin, the way need not be in view."""
+        state, space = question.belief.mean, self.problem.free_space
+        lost = (anchor - state)[:2]
+        speed = lost.dot([np.cos(state[YAW]), np.sin(state[YAW])]) / _SECONDS_TO_REGAIN
+        creep = np.array([min(max(speed, -_CREEP), _CREEP), rate])
+        was_here = space and np.hypot(*lost) < space.blind_margin / 2
+        return self._limited(creep) if was_here else self._allowed(question, creep)
 
     def _stopping(self, question: Question) -> _Stopping:
         """The plan that stops at once. One cycle asks for it several times."""
@@ -170,11 +177,14 @@ class WheelPlanner(Planner):
 
     def _allowed(self, question: Question, command: Array) -> Array:
         """Scaled into the input set, and with no speed towards what the scan cannot see."""
-        limits, seen = self.problem.input_set, question.scan
-        if seen and command[0]:
+        if (seen := question.scan) and command[0]:
             turned = seen.belief.mean[YAW] - seen.region.heading  # since the scan
             if seen.scan.is_blind_towards(turned + np.pi * (command[0] < 0)):
                 command = command * [0, 1]
+        return self._limited(command)
+
+    def _limited(self, command: Array) -> Array:
+        limits = self.problem.input_set
         used = limits.A.dot(command)
         over = used > limits.b
         if not over.any():
