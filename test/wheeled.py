@@ -91,6 +91,6 @@ def room_with_door(width, thickness=0.1):
 
 def laser(ranges, field=2 * np.pi, **others):
     """A LaserScan's fields, with the beams spread evenly about straight ahead."""
-    fields = {"range_min": 0.05, "range_max": 12.0, "time_increment": 0.0} | others
+    fields = {"range_min": 0.05, "range_max": 12.0, "time_increment": 0.0}
     angles = {"angle_min": -field / 2, "angle_increment": field / len(ranges)}
-    return SimpleNamespace(ranges=ranges, **angles, **fields)
+    return SimpleNamespace(ranges=ranges, **angles | fields | others)

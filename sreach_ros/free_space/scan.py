@@ -58,6 +58,8 @@ class Beams(NamedTuple):
         ranges = np.nan_to_num(ranges, nan=-1.0, posinf=scan.range_max, neginf=-np.inf)
         measured = (ranges >= max(scan.range_min, 0.0)) & (ranges <= scan.range_max)
         told = np.flatnonzero(measured | (ranges == -np.inf))
+        if pace:  # a last beam that repeats the first would cross the start of the sweep again
+            told = told[(told - told[:1]) * abs(scan.angle_increment) < _TURN - 1e-4]
         bearings = pose[2] + scan.angle_min + scan.angle_increment * told
         return cls(bearings, ranges[told], (pose[0], pose[1]), pace * told if pace else None)
 
@@ -103,7 +105,9 @@ class Scan(Outline):
         widths = np.maximum(np.diff(angles, append=angles[0] + _TURN), 1e-12)
         gaps, ways = _Gaps(angles, widths, origins, _next(origins) - origins), np.exp(1j * angles)
         along_and_across = gaps.shifts * ways.conj()
-        ahead, apart = along_and_across.real, np.maximum(along_and_across.imag, 0.0)
+        # How far the next beam begins ahead of each, and passes by its origin.
+        ahead, slopes = along_and_across.real, np.tan(np.minimum(widths, _WIDEST))
+        apart = np.maximum(along_and_across.imag - np.minimum(ahead, 0.0) * slopes, 0.0)
         blind = (apart + widths * (clear + abs(mount)) > body.thinnest) | (widths > 1.01 * _WIDEST)
         if blind.all():
             raise Refusal(

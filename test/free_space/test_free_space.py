@@ -189,6 +189,26 @@ def test_no_pole_or_box_reaches_into_a_sweep_but_where_it_is_blind(seed):
     assert hidden
 
 
+def sweep(message, velocity):
+    """The scan of a robot that slides at this velocity."""
+    beams = Beams.from_message(message, (0, 0, 0))
+    return Scan(beams, Body(0.22, 0.15, 0.03), np.outer(beams.times, [*velocity, 0]))
+
+
+def test_driving_towards_the_start_of_a_sweep_widens_its_gap():
+    """One beam leaves x = 0 at 1 degree, the other x = 0.3 at -1; they part by 3 cm at `reach`."""
+    ranges, gap = np.where(np.arange(360) == 0, np.nan, 5.0), np.radians(2)
+    seen = sweep(laser(ranges, angle_min=1e-9, time_increment=0.2 / 360), (1.5, 0))
+    reach = 0.03 / gap + 0.3 / 2
+    assert [seen.contains(np.array([reach + more, 0])) for more in (-0.05, 0)] == [True, False]
+
+
+@pytest.mark.parametrize("beams", [360, 361])
+def test_a_sweep_that_overlaps_its_start_is_not_blind(beams):
+    message = laser(np.ones(beams), np.radians(beams), angle_min=-np.pi, time_increment=0.2 / 360)
+    assert [sweep(message, (0, y)).has_blind_sector for y in (-0.5, 0.5)] == [False, True]
+
+
 @pytest.mark.parametrize(
     ("x", "degrees", "is_blind"), [(0, 180, False), (0.12, 180, True), (0.12, 270, False)]
 )
