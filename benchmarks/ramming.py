@@ -138,6 +138,8 @@ class Rammer:
         ways = np.column_stack([np.cos(headings), np.sin(headings)])
         clear = np.array([self._room.clearance(place + far * ways) for far in np.arange(60) / 10])
         spare = (clear[:6] - np.linspace(min(clear[0, 0], 0.15), 0.15, 6)[:, None])[1:].min(axis=0)
+        # It aims no better than to 0.1 rad, so the headings on either side must lead away too.
+        spare = np.min([np.roll(spare, side) for side in (-1, 0, 1)], axis=0)
         usable = np.flatnonzero(spare >= min(spare.max(), 0.0))
         lengths = (clear[:, usable] > 0).cumprod(axis=0).sum(axis=0)
         return float(headings[self._generator.choice(usable[lengths.argsort()[:3]])])
