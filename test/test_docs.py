@@ -14,7 +14,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*
 
 
 WITHOUT_EXAMPLES = ("CONTRIBUTING", "architecture", "benchmarks", "guarantee", "nodes", "wiring")
-SLOW = ("paper",)  # test/viz runs its command
+SLOW = ("paper", "trials")  # test/viz runs the paper's command
 
 
 @pytest.mark.parametrize(
