@@ -97,13 +97,15 @@ class Scan(Outline):
         angles, ranges = beams.bearings[order] % _TURN, beams.ranges[order]
         mount, clear = complex(*beams.origin), body.radius + body.blind_margin
         origins, centre = np.full(len(order), mount), 0j
-        if moves is not None and beams.times is not None:
+        if moves is not None:
+            assert beams.times is not None
             places, yaws = moves[:, :2].dot([1, 1j]), moves[order, 2]
             centre = places[beams.times.argmax()]  # of the robot, when the sweep ended
             angles, origins = angles + yaws, places[order] + np.exp(1j * yaws) * mount - centre
         # A robot that turns or drives during the sweep opens a gap where the sweep began.
         widths = np.maximum(np.diff(angles, append=angles[0] + _TURN), 1e-12)
-        gaps, ways = _Gaps(angles, widths, origins, _next(origins) - origins), np.exp(1j * angles)
+        gaps = _Gaps(angles, widths, origins, np.roll(origins, -1) - origins)
+        ways = np.exp(1j * angles)
         along_and_across = gaps.shifts * ways.conj()
         # How far the next beam begins ahead of each, and passes by its origin.
         ahead, slopes = along_and_across.real, np.tan(np.minimum(widths, _WIDEST))
@@ -117,17 +119,16 @@ class Scan(Outline):
             )
         # A gap is free as far as its shorter beam, and only while no obstacle fits into it. A
         # square corner can reach in from there by half the gap's width.
-        depths = np.minimum(ranges, _next(ranges) + ahead)
+        depths = np.minimum(ranges, np.roll(ranges, -1) + ahead)
         depths = np.minimum(depths, (body.thinnest - apart) / widths)
         depths = np.where(blind, np.inf, depths * (1 - np.tan(widths * ~blind / 2)) - apart / 2)
-        ranges = np.minimum(ranges, np.minimum(depths, _previous(depths - ahead)))
+        ranges = np.minimum(ranges, np.minimum(depths, np.roll(depths - ahead, 1)))
         too_near = ranges < 0
         ranges[too_near] = _to_circle(origins[too_near], ways[too_near], body.radius)
         self._sectors = _at_the_rim(unseen := gaps.only(blind), body.radius)
         which, corners = _around(unseen, clear)
-        ring = (
-            np.insert(origins + ranges * ways, np.flatnonzero(blind)[which] + 1, corners) + centre
-        )
+        ends = origins + ranges * ways
+        ring = centre + np.insert(ends, np.flatnonzero(blind)[which] + 1, corners)
         super().__init__([np.column_stack([ring.real, ring.imag])])
 
     @property
@@ -165,11 +166,3 @@ def _to_circle(origins: Array, ways: Array, radius: float) -> Array:
     """How far it is from some points, in some directions, to a circle around the robot."""
     along = (origins * ways.conj()).real
     return np.maximum(np.sqrt(np.maximum(along**2 + radius**2 - abs(origins) ** 2, 0)) - along, 0)
-
-
-def _next(values: Array) -> Array:
-    return np.concatenate([values[1:], values[:1]])
-
-
-def _previous(values: Array) -> Array:
-    return np.concatenate([values[-1:], values[:-1]])

@@ -78,7 +78,7 @@ def test_a_slow_sweep_leaves_a_wall_where_it_is(rate, stamp):
         "passed",
         pytest.approx(0.84, abs=0.005),
     )
-    assert room(laser(swept), 1.0)[1] > 0.92
+    assert room(laser(swept), 1.0)[1] > 0.93
 
 
 @pytest.mark.parametrize("has_wheels", [True, False])
