@@ -5,8 +5,9 @@
   <arg name="monitor_params" default="$(find-pkg-share sreach_ros)/config/geofence_params.yaml" description="The parameters of the monitor and the simulator"/>
   <arg name="simulate" default="true" description="false: a real robot publishes state and follows command"/>
 
-  <include file="$(find-pkg-share sreach_ros)/launch/precompute.launch.xml"/>
+  <!-- The monitor comes first: a launch that fails leaves the nodes before it running. -->
   <include file="$(find-pkg-share sreach_ros)/launch/monitor.launch.xml"/>
+  <include file="$(find-pkg-share sreach_ros)/launch/precompute.launch.xml"/>
   <node pkg="sreach_ros" exec="sreach_simulator" namespace="$(var namespace)" output="screen"
         ros_args="--log-level $(var log_level)" respawn="$(var respawn)" respawn_delay="1.0" if="$(var simulate)">
     <param from="$(var monitor_params)" allow_substs="true"/>

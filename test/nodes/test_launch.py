@@ -133,12 +133,16 @@ def test_the_file_holds_unless_an_argument_is_given(
     graph.wait(lambda: locks)
 
 
-def test_a_mistyped_file_fails_the_launch(launch):
-    process = launch("sreach_ros", "geofence.launch.xml", "monitor_params:=absent.yaml")
+@pytest.mark.parametrize("name", ["geofence", "simulation"])
+def test_a_mistyped_file_fails_the_launch(graph, launch, name):
+    process = launch("sreach_ros", f"{name}.launch.xml", "monitor_params:=absent.yaml")
     log = process.communicate(timeout=40)[0]
     assert process.returncode
     assert "absent.yaml" in log
     assert "sreach_monitor" not in log
+    sets = graph.listen("reach_sets", String, LATCHED)
+    graph.spin(5)
+    assert not sets, "a precompute node was left running"
 
 
 def test_the_monitor_respawns(graph, launch):
