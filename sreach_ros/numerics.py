@@ -19,6 +19,16 @@ def is_sane(values: Array) -> bool:
     return bool(np.abs(values).max(initial=0.0) <= LARGEST)
 
 
+def smallest(values: Array) -> float:
+    """`values.min()` as a float, in a third of the time for the short arrays of a cycle."""
+    return values.item(values.argmin())
+
+
+def largest(values: Array) -> float:
+    """`values.max()`, likewise."""
+    return values.item(values.argmax())
+
+
 def null_space(matrix: Array, tolerance: float = 1e-9) -> Array:
     """Orthonormal columns that span what a matrix with entries of order one maps to zero."""
     _, singular, right = np.linalg.svd(matrix, full_matrices=len(matrix) < matrix.shape[1])

@@ -8,7 +8,7 @@ import numpy as np
 from sreach_ros import limits
 from sreach_ros.errors import Refusal
 from sreach_ros.free_space.drivers import CODES, REP_117, Driver
-from sreach_ros.numerics import LARGEST, Array
+from sreach_ros.numerics import LARGEST, Array, largest, smallest
 
 
 class Beams(NamedTuple):
@@ -30,18 +30,16 @@ class Beams(NamedTuple):
     def from_points(cls, points: Any, origin: tuple[float, float] = (0.0, 0.0)) -> "Beams":
         """From the beams' ends (count, 2). One that is not finite, or at the origin, is dropped."""
         try:
-            ends = np.asarray(points, dtype=float)
+            ends = np.ascontiguousarray(points, dtype=float)
         except (TypeError, ValueError, OverflowError):
             ends = np.zeros(())
         if ends.ndim != 2 or ends.shape[1] != 2:
             raise Refusal("bad_scan", "the scan is not an array of points (count, 2)")
-        x, y = ends[:, 0] - origin[0], ends[:, 1] - origin[1]
-        with np.errstate(over="ignore"):
-            ranges = np.sqrt(x * x + y * y)
-        if len(ranges) and not 0 < ranges.min() <= ranges.max() < LARGEST:
+        ranges = np.abs(seen := ends.view(complex).ravel() - complex(*origin))
+        if len(ranges) and not 0 < smallest(ranges) <= largest(ranges) < LARGEST:
             told = (ranges > 0) & (ranges < LARGEST)
-            x, y, ranges = x[told], y[told], ranges[told]
-        return cls(np.arctan2(y, x), ranges, origin)
+            seen, ranges = seen[told], ranges[told]
+        return cls(np.arctan2(seen.imag, seen.real), ranges, origin)
 
     @classmethod
     def from_message(

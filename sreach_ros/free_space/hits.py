@@ -18,28 +18,32 @@ FEW_HITS = 5  # a sweep with fewer may be a dead scanner's
 _SPARSE = 0.1  # of its beams: a sweep with fewer hits is of a field, where any may be the last
 _FAR_TRAVEL = 5.0, 3.0  # metres and radians, for which a field's far hits are kept
 _MOST_HITS = 4000
+SLACK, _TIME, _TRAVEL = range(3)  # rows of the marks
 
 
 class Hits(NamedTuple):
     """Obstacles in the odometry's frame."""
 
     points: Array
-    slack: Array
-    marks: Array  # (count, 4): the time, length, turned and moving of the fix that saw each
+    marks: Array  # (5, count): each one's slack; the time, length, turned and moving of its fix
 
     @classmethod
     def at(cls, fix: Fix, points: Array, slack: Array | float) -> "Hits":
         """From points in the frame of a fix."""
-        marks = np.empty((len(points), 4))
-        marks[:] = fix.time, fix.length, fix.turned, fix.moving
-        return cls(fix.placed(points), np.zeros(len(points)) + slack, marks)
+        marks = np.array([0.0, fix.time, *fix.travel]).repeat(len(points)).reshape(5, -1)
+        marks[SLACK] = slack
+        return cls(fix.placed(points), marks)
 
     def only(self, kept: Array) -> "Hits":
         """Those that some indices pick."""
-        return Hits(self.points[kept], self.slack[kept], self.marks.take(kept, axis=0))
+        return Hits(self.points[kept], self.marks.take(kept, axis=1))
+
+    def travel_until(self, fix: Fix) -> Array:
+        """(count, 3): the robot's travel from seeing each to a fix."""
+        return np.abs(self.marks[_TRAVEL:] - np.array(fix.travel)[:, None]).T
 
 
-NO_HITS = Hits(np.zeros(0, dtype=complex), np.zeros(0), np.zeros((0, 4)))
+NO_HITS = Hits(np.zeros(0, dtype=complex), np.zeros((5, 0)))
 
 
 def updated(
@@ -50,23 +54,20 @@ def updated(
     Only those `within` some metres are kept, except in a field. Returns all round replace every
     old hit.
     """
-    slack = np.minimum(sweep.hit_ranges * _beams_apart(beams), thinnest) / 2
     is_field = len(sweep.hits) < _SPARSE * len(beams.ranges) and not beams.is_camera
-    near = ((sweep.hit_ranges < within) | is_field).nonzero()[0]
-    fresh = Hits.at(fix, sweep.hits[near], slack[near])
-    lone = sweep.is_lone.nonzero()[0]
-    counted = [Hits.at(fix, sweep.hits[lone], slack[lone])] if len(lone) else []
+    new = ((sweep.hit_ranges < (math.inf if is_field else within)) | sweep.is_lone).nonzero()[0]
+    slack = np.minimum(sweep.hit_ranges[new] * (_beams_apart(beams) / 2), thinnest / 2)
+    kept, counts = Hits.at(fix, sweep.hits[new], slack), sweep.is_lone[new]
     if len(old.points) and (beams.returned is not None or sweep.nearest_gap < within):
         sight = sweep.sight(local := fix.local(old.points))
-        is_gone = _is_gone(sweep, beams, sight, local, ages=fix.time - old.marks[:, 0])
         is_kept = sight.ranges < within + SAME_PLACE
         if is_field:
-            is_kept |= ((fix.length, fix.turned) - old.marks[:, 1:3] < _FAR_TRAVEL).all(axis=1)
+            is_kept |= (old.travel_until(fix)[:, :2] < _FAR_TRAVEL).all(axis=1)
+        is_gone, is_behind = _fates(sweep, beams, sight, local, fix.time - old.marks[_TIME])
         stays = (is_kept & ~is_gone).nonzero()[0][:_MOST_HITS]
-        if len(stays):
-            counted.append(old.only(stays[~(sight.has_hit & (sight.beyond > 0))[stays]]))
-            fresh = _joined([fresh, old.only(stays)])
-    return _joined(counted), fresh
+        kept = Hits(*(np.concatenate(both, -1) for both in zip(kept, old.only(stays), strict=True)))
+        counts = np.concatenate([counts, ~is_behind[stays]])
+    return kept.only(counts.nonzero()[0]), kept
 
 
 def too_near_to_return(beams: Beams, fix: Fix, old: Hits) -> Array | None:
@@ -90,8 +91,10 @@ def too_near_to_return(beams: Beams, fix: Fix, old: Hits) -> Array | None:
     return hidden
 
 
-def _is_gone(sweep: Sweep, beams: Beams, sight: Sight, points: Array, ages: Array) -> Array:
-    """Which old hits, given in its frame, a sweep clears or replaces."""
+def _fates(
+    sweep: Sweep, beams: Beams, sight: Sight, points: Array, ages: Array
+) -> tuple[Array, Array]:
+    """Which old hits, given in its frame, a sweep clears or replaces; and which it hides."""
     is_measurable, is_passed = sight.ranges > beams.nearest + SAME_PLACE, sight.beyond < 0
     if (is_measured := sweep.is_measured) is not None and beams.returned is not None:
         # No return may mean far, black or too near, so it clears only what was seen long ago.
@@ -103,11 +106,14 @@ def _is_gone(sweep: Sweep, beams: Beams, sight: Sight, points: Array, ages: Arra
         near = (is_passed & ~is_measurable).nonzero()[0]
         bearings = np.angle(points[near] - complex(*beams.origin))
         is_passed[near] = ~_is_beside(bearings, beams.bearings[~beams.returned])
-    is_replaced = sight.has_hit & (np.abs(sight.beyond) < SAME_PLACE)
+    has_hit = sight.has_hit
+    is_behind = has_hit & (sight.beyond > 0)
+    is_gone = is_passed | (has_hit & (np.abs(sight.beyond) < SAME_PLACE))
     # What lies behind a hit is unseen anyway, once no sweep that saw it free is left.
-    is_hidden = sight.has_hit & (sight.beyond > 0) & is_measurable & (ages > FREE_FOR)
-    is_gone = is_passed | is_replaced | is_hidden
-    return is_gone & is_measurable if beams.is_camera else is_gone  # low things pass under its view
+    is_gone |= is_behind & is_measurable & (ages > FREE_FOR)
+    if beams.is_camera:  # low things pass under its view
+        is_gone &= is_measurable
+    return is_gone, is_behind
 
 
 def _is_beside(bearings: Array, others: Array) -> Array:
@@ -118,9 +124,3 @@ def _is_beside(bearings: Array, others: Array) -> Array:
 def _beams_apart(beams: Beams) -> float:
     """The usual angle between two beams."""
     return abs(float(beams.bearings[-1] - beams.bearings[0])) / len(beams.bearings)
-
-
-def _joined(parts: list[Hits]) -> Hits:
-    if len(parts) < 2:
-        return parts[0] if parts else NO_HITS
-    return Hits(*map(np.concatenate, zip(*parts, strict=True)))

@@ -29,7 +29,7 @@ from sreach_ros.free_space.hits import (
 )
 from sreach_ros.free_space.odometry import Fix
 from sreach_ros.free_space.scan import SPACING, Moves, Sweep
-from sreach_ros.numerics import Array
+from sreach_ros.numerics import Array, smallest
 
 OWN_PARTS = "own_parts"  # the source of hits inside the footprint
 _APART = 0.15  # seconds between the older sweeps that are kept
@@ -131,7 +131,7 @@ class ScanMemory:
 
     def _with_rim(self, beams: Beams) -> Beams:
         """The beams, with each that is too near to measure ending on the robot's rim."""
-        if not len(beams.ranges) or beams.ranges.min() >= 0:
+        if not len(beams.ranges) or smallest(beams.ranges) >= 0:
             return beams
         rim = self.shape.outline(1e-3, SPACING / 4) - complex(*beams.origin)
         ranges = np.interp(beams.bearings, np.angle(rim), np.abs(rim), period=math.tau)
@@ -162,6 +162,6 @@ def _has_failed(new: Seen, older: tuple[Seen, ...], beams: Beams, portable: floa
     hits, near = fullest.sweep.hits, beams.nearest + SAME_PLACE
     if beams.is_camera or len(new.sweep.hits) > _STRAYS * len(hits):
         return False
-    _, ranges, told, _ = new.sweep.sight(new.fix.local(fullest.fix.placed(hits)))
+    _, ranges, told, _ = new.sweep.sight(new.fix.carried_from(fullest.fix, hits))
     gone = hits[(ranges > near) & (ranges < 0.8 * beams.ranges.max()) & (told > near)]
     return len(gone) >= FEW_HITS and math.hypot(np.ptp(gone.real), np.ptp(gone.imag)) >= portable

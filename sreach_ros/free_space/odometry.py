@@ -24,6 +24,11 @@ class Fix(NamedTuple):
     turned: float = 0.0  # the integral of |w|
     moving: float = 0.0  # the seconds spent moving
 
+    @property
+    def travel(self) -> tuple[float, float, float]:
+        """`length`, `turned` and `moving`, from which the odometry's drift follows."""
+        return self.length, self.turned, self.moving
+
     def moved(self, time: float, step: complex, turn: float) -> "Fix":
         """After a step, given in this pose's frame, and a turn."""
         is_moving = abs(step) + abs(turn) > _STANDING * (seconds := time - self.time)
@@ -39,6 +44,12 @@ class Fix(NamedTuple):
     def local(self, points: Any) -> Any:
         """Points of the odometry's frame, in this pose's."""
         return (points - self.place) * cmath.rect(1, -self.yaw)
+
+    def carried_from(self, other: "Fix", points: Array) -> Array:
+        """Points of another pose's frame, in this pose's."""
+        if other == self:
+            return points
+        return points * cmath.rect(1, other.yaw - self.yaw) + self.local(other.place)
 
     def placed(self, points: Array) -> Array:
         """Points of this pose's frame, in the odometry's."""
@@ -102,7 +113,7 @@ class Odometry:
             index = min(max(index, 1), len(fixes) - 1)
             first, second = fixes[max(index - 1, 0)], fixes[index]
         if second.time - first.time < 1e-9 or second.time == time:
-            return second._replace(time=time)
+            return Fix(time, *second[1:])
         share = (time - first.time) / (second.time - first.time)
         values: list[Any] = [a + share * (b - a) for a, b in zip(first, second, strict=True)]
         return Fix(*values)

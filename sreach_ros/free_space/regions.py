@@ -97,10 +97,12 @@ class Placed(Region):
         return edges.reshape(-1, 2).dot(self._turn.T).reshape(-1, 2, 2)
 
 
-def along_edges(starts: Array, edges: Array, spacing: float) -> tuple[Array, Array]:
-    """Points at most `spacing` apart on edges (complex), and radii whose discs cover the edges."""
-    lengths = np.abs(edges)
-    counts = (lengths / spacing).astype(int) + 1
+def along_edges(starts: Array, edges: Array, spacing: float) -> tuple[Array, Array, Array]:
+    """Points at most `spacing` apart on edges (complex), radii whose discs cover the edges, and
+    the edge that each is on.
+    """
+    counts = (np.abs(edges) / spacing + 1).astype(int)
     which = np.arange(len(counts)).repeat(counts)
-    shares = (np.arange(len(which)) - (counts.cumsum() - counts - 0.5)[which]) / counts[which]
-    return starts[which] + shares * edges[which], (lengths / (2 * counts))[which]
+    pieces, before = (edges / counts)[which], (counts.cumsum() - counts)[which]
+    points = starts[which] + (np.arange(0.5, len(which)) - before) * pieces
+    return points, np.abs(pieces) / 2, which

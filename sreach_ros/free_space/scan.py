@@ -4,7 +4,9 @@ The gap between two beams is free as far as the shorter of them, less what a squ
 reach in. It is free only as far out as an obstacle of the width `thinnest` would not fit into it.
 """
 
+import cmath
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ import numpy as np
 from sreach_ros.errors import Refusal
 from sreach_ros.free_space.beams import Beams
 from sreach_ros.free_space.regions import along_edges
-from sreach_ros.numerics import Array
+from sreach_ros.numerics import Array, smallest
 
 __all__ = ["SPACING", "Beams", "Boundary", "Moves", "Sight", "Sweep"]
 
@@ -60,52 +62,56 @@ class Sweep:
         if len(beams.bearings) < 2:
             raise Refusal("bad_scan", "the scan has no beams that tell anything")
         order = beams.bearings.argsort(kind="stable")
+        after, previous = _neighbours(len(order))
         angles, ranges = beams.bearings[order], np.maximum(beams.ranges - beams.error, 0.0)[order]
-        self._origins: Array = np.asarray(complex(*beams.origin))
+        self._origins: Array | complex = complex(*beams.origin)
         if moves is not None:
-            angles, turns = angles + moves.yaws[order], np.exp(1j * moves.yaws[order])
+            angles, turns = angles + moves.yaws[order], _directions(moves.yaws[order])
             self._origins = moves.places[order] + turns * self._origins
-        self._ways = np.empty(len(angles), dtype=complex)
-        self._ways.real, self._ways.imag = np.cos(angles), np.sin(angles)
+        self._ways = _directions(angles)
         # A robot that turns or drives during the sweep opens a gap where the sweep began.
-        widths = _following(angles) - angles
+        widths = angles[after] - angles
         widths[-1] += math.tau
         widths = np.maximum(widths, 1e-12)
-        if (closest := widths[:-1].min()) > _WIDEST or closest * _USEFUL > thinnest:
+        if (closest := smallest(widths[:-1])) > _WIDEST or closest * _USEFUL > thinnest:
             raise Refusal(
                 "bad_scan",
                 f"the beams are {np.degrees(closest):.3g} degrees apart, and would miss "
                 f"an obstacle as thin as free_space.thinnest ({thinnest:g} m)",
             )
-        ahead: Array | float = 0.0  # how far the next beam begins ahead of each,
-        apart: Array | float = 0.0  # and passes by its origin
-        if moves is not None:
-            shifts = (_following(self._origins) - self._origins) * self._ways.conj()
-            ahead = shifts.real
+        if isinstance(self._origins, complex):
+            depths, is_in_view = _free_depths(ranges, ranges[after], widths, thinnest)
+            self._lengths = np.minimum(depths, depths[previous])
+        else:  # each beam begins some way ahead of the one before, and passes by its origin
+            shifts = (self._origins[after] - self._origins) * self._ways.conj()
+            ahead, angles = shifts.real, np.maximum.accumulate(angles)
             apart = np.maximum(shifts.imag - np.minimum(ahead, 0.0) * 2 * _CORNER * widths, 0.0)
-        shorter = np.minimum(ranges, _following(ranges) + ahead)
-        in_view = (widths <= _WIDEST) * (thinnest - apart) / widths
-        depths = np.minimum(shorter, in_view) * np.maximum(1 - _CORNER * widths, 0) - apart / 2
-        self._lengths = np.maximum(np.minimum(depths, _preceding(depths - ahead)), 0.0)
-        self._depths = np.minimum(self._lengths, _following(self._lengths))
-        is_in_view, has_hit = shorter <= in_view, shorter <= in_view
+            depths, is_in_view = _free_depths(
+                ranges, ranges[after] + ahead, widths, thinnest - apart
+            )
+            depths -= apart / 2
+            self._lengths = np.maximum(np.minimum(depths, (depths - ahead)[previous]), 0.0)
+        self._depths = np.minimum(self._lengths, self._lengths[after])
+        has_hit = is_in_view
         returned = slice(None) if beams.returned is None else beams.returned[order]
         self.is_measured: Array | None = None  # for each gap, whether both beams returned; or all
         if not isinstance(returned, slice):
-            self.is_measured = returned & _following(returned)
-            has_hit &= returned | _following(returned)
+            self.is_measured = returned & returned[after]
+            has_hit = has_hit & (returned | returned[after])
         # An edge is a wall, or a wall's shadow, unless the end of the view has drawn it in.
-        self._is_wall = has_hit & _following(is_in_view) & _preceding(is_in_view)
+        self._is_wall = has_hit & is_in_view[after] & is_in_view[previous]
         self._told = np.where(has_hit, np.inf, depths)
-        self._angles = angles if moves is None else np.maximum.accumulate(angles)
-        self.nearest_gap = float(self._told.min())  # at which the view ends without a hit
+        # Turned by this, the first beam lies at -pi and the others at `_angles`.
+        self._turn = -cmath.rect(1, -angles.item(0))
+        self._angles = angles[1:] - (angles.item(0) + math.pi)
+        self.nearest_gap = smallest(self._told)  # at which the view ends without a hit
         self.hits = (self._origins + ranges * self._ways)[returned]
         self.hit_ranges = ranges[returned]
-        self.is_lone = ~(self._is_wall | _preceding(self._is_wall))[returned]  # of the hits
+        self.is_lone = ~(self._is_wall | self._is_wall[previous])[returned]  # of the hits
 
     def sight(self, points: Array) -> Sight:
         """What the sweep shows in the direction of each complex point of its frame."""
-        if not self._origins.ndim:
+        if isinstance(self._origins, complex):
             gaps = self._gaps(seen := points - self._origins)
             ranges = np.abs(seen)
             return Sight(ranges - self._depths[gaps], ranges, self._told[gaps], gaps)
@@ -125,30 +131,38 @@ class Sweep:
         if not len(near := (self._depths < reach).nonzero()[0]):
             return _NOTHING, _NOTHING
         ends = self._origins + np.minimum(self._lengths, reach) * self._ways
-        starts, edges = ends[near], _following(ends)[near] - ends[near]
-        if (is_wall := self._is_wall[near]).all():
-            return _sampled(starts, edges), _NOTHING
-        return _sampled(starts[is_wall], edges[is_wall]), _sampled(
-            starts[~is_wall], edges[~is_wall]
-        )
+        starts, following = ends[near], _neighbours(len(ends))[0][near]
+        points, slack, which = along_edges(starts, ends[following] - starts, SPACING)
+        if np.count_nonzero(is_wall := self._is_wall[near[which]]) == len(points):
+            return Boundary(points, slack), _NOTHING
+        is_edge = ~is_wall
+        return Boundary(points[is_wall], slack[is_wall]), Boundary(points[is_edge], slack[is_edge])
 
     def _gaps(self, seen: Array) -> Array:
         """The gap in whose directions each of some vectors lies."""
-        angles = np.arctan2(seen.imag, seen.real) - self._angles[0]
-        angles -= math.tau * np.floor(angles / math.tau)
-        return self._angles.searchsorted(angles + self._angles[0], side="right") - 1
+        turned = seen * self._turn
+        return self._angles.searchsorted(np.arctan2(turned.imag, turned.real), side="right")
 
 
-def _sampled(starts: Array, edges: Array) -> Boundary:
-    if (lengths := np.abs(edges)).max(initial=0.0) < SPACING:
-        return Boundary(starts + edges / 2, lengths / 2)
-    return Boundary(*along_edges(starts, edges, SPACING))
+def _free_depths(
+    ranges: Array, following: Array, widths: Array, thinnest: Array | float
+) -> tuple[Array, Array]:
+    """How far each gap between two beams is free, and whether their shorter range sets that."""
+    shorter, in_view = np.minimum(ranges, following), thinnest / widths
+    in_view[widths > _WIDEST] = 0.0
+    return np.minimum(shorter, in_view) * np.maximum(1 - _CORNER * widths, 0.0), shorter <= in_view
 
 
-def _following(values: Array) -> Array:
-    """Each beam's anticlockwise neighbour's. This is several times as quick as `np.roll`."""
-    return np.concatenate([values[1:], values[:1]])
+def _directions(angles: Array) -> Array:
+    """exp(i angles). Single precision is ten times as quick, and is that of a scanner's angles."""
+    single, ways = angles.astype(np.float32), np.empty(len(angles), dtype=complex)
+    ways.real, ways.imag = np.cos(single), np.sin(single)
+    return ways
 
 
-def _preceding(values: Array) -> Array:
-    return np.concatenate([values[-1:], values[:-1]])
+@lru_cache(maxsize=16)
+def _neighbours(count: int) -> tuple[Array, Array]:
+    """The index of each beam's anticlockwise neighbour, and of its clockwise one."""
+    ring = np.arange(-1, count + 1)
+    ring[-1] = 0
+    return ring[2:], ring[:-2]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sreach_ros.free_space.hits import SAME_PLACE, Hits
+from sreach_ros.free_space.hits import SAME_PLACE, SLACK, Hits
 from sreach_ros.free_space.memory import OWN_PARTS, Record, Seen, Shape
 from sreach_ros.free_space.odometry import Fix
 from sreach_ros.free_space.scan import SPACING, Boundary, Sight
@@ -16,7 +16,7 @@ from sreach_ros.numerics import Array
 UNSEEN = "unseen"  # the source of the points that bound what has been seen
 _AHEAD = math.sin(math.radians(85))  # of its width, that a robot must see in its way
 
-# From travel (..., 3), as in a `Fix`, the metres and radians by which odometry may be off.
+# From one `Fix.travel` or several (count, 3), the metres and radians by which odometry may be off.
 Drift = Callable[[Array], tuple[Array, Array]]
 
 
@@ -33,6 +33,8 @@ class _Probes(NamedTuple):
     """Points around a robot, at which to ask what has been seen."""
 
     ring: Array  # just beyond `blind_margin` from its rim
+    swept: Array  # those of the ring that its corners pass over in a turn
+    slack: Array  # enough for both
     ways: dict[int, tuple[Array, Array]]  # forwards (1) and back (-1): within that, and on it
 
 
@@ -129,12 +131,12 @@ class Surroundings:
     def _uncovered(self, edge: Boundary, own: Seen, sweeps: list[Seen]) -> Boundary:
         """The part of a sweep's unseen edge that neither the margin nor another sweep covers."""
         points, slack = edge
-        placed, kept = own.fix.placed(points), np.arange(len(points))
+        kept = np.arange(len(points))
         if self._has_near_gap:
-            kept = kept[self._shape.distance(self.fix.local(placed)) > self._margin]
+            kept = kept[self._shape.distance(self.fix.carried_from(own.fix, points)) > self._margin]
         for other in sweeps:
             if other is not own and len(kept):
-                sight = other.sweep.sight(other.fix.local(placed[kept]))
+                sight = other.sweep.sight(other.fix.carried_from(own.fix, points[kept]))
                 is_newer = other.sensor == own.sensor and other.fix.time > own.fix.time
                 kept = kept[
                     sight.beyond >= (SAME_PLACE * sight.has_hit if is_newer else 0.0) - 1e-9
@@ -145,18 +147,16 @@ class Surroundings:
         """Where the margin ends in unseen space. It does not turn with a robot that only turns."""
         if not self._has_near_gap:
             return []
-        ring = _probes(self._shape, self._margin).ring
-        if (began := self._turning_from) and abs(began.yaw - self.fix.yaw) > 0.02:
-            swept = self.fix.local(began.placed(ring[np.abs(ring) < self._shape.reach]))
-            ring = np.append(ring, swept)
+        ring, swept, slack, _ = _probes(self._shape, self._margin)
+        if len(swept) and (began := self._turning_from) and abs(began.yaw - self.fix.yaw) > 0.02:
+            ring = np.concatenate([ring, self.fix.carried_from(began, swept)])
         for seen in sweeps:
             ring = ring[self._sight(seen, ring).beyond >= 0]
-        return [Boundary(ring, self._shape.intrusion(np.full(len(ring), SPACING / 2)))]
+        return [Boundary(ring, slack[: len(ring)])]
 
     def _sight(self, seen: Seen, points: Array) -> Sight:
         """What a sweep says about points that are given in the robot's frame."""
-        is_here = seen.fix == self.fix
-        return seen.sweep.sight(points if is_here else seen.fix.local(self.fix.placed(points)))
+        return seen.sweep.sight(seen.fix.carried_from(self.fix, points))
 
     def _unobserved(self, points: Array) -> Array:
         """Those of some points in the robot's frame that are neither seen nor behind a hit."""
@@ -171,18 +171,20 @@ class Surroundings:
         slack = self._shape.intrusion(boundary.slack)
         if seen.fix == self.fix == seen.last:
             return Boundary(boundary.points, slack)
-        points = self.fix.local(seen.fix.placed(boundary.points))
+        points = self.fix.carried_from(seen.fix, boundary.points)
         travel = [
             max(abs(first - now), abs(last - now))
-            for first, last, now in zip(seen.fix[3:], seen.last[3:], self.fix[3:], strict=True)
+            for first, last, now in zip(
+                seen.fix.travel, seen.last.travel, self.fix.travel, strict=True
+            )
         ]
         metres, radians = self._drift(np.array(travel))
         return Boundary(points, slack + metres + radians * np.abs(points))
 
     def _placed(self, hits: Hits) -> Boundary:
         points = self.fix.local(hits.points)
-        metres, radians = self._drift(np.abs(hits.marks[:, 1:] - self.fix[3:]))
-        return Boundary(points, hits.slack + metres + radians * np.abs(points))
+        metres, radians = self._drift(hits.travel_until(self.fix))
+        return Boundary(points, hits.marks[SLACK] + metres + radians * np.abs(points))
 
 
 def _joined(parts: list[Boundary]) -> Boundary:
@@ -199,4 +201,6 @@ def _probes(shape: Shape, margin: float) -> _Probes:
         is_level = (points.imag < _AHEAD * shape.left) & (points.imag > _AHEAD * shape.right)
         return points[is_level & (direction * points.real > 0)]
 
-    return _Probes(ring, {way: (in_way(inner, way), in_way(ring, way)) for way in (1, -1)})
+    slack = shape.intrusion(np.full(2 * len(ring), SPACING / 2))
+    ways = {way: (in_way(inner, way), in_way(ring, way)) for way in (1, -1)}
+    return _Probes(ring, ring[np.abs(ring) < shape.reach], slack, ways)

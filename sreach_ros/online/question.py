@@ -11,7 +11,7 @@ from sreach_ros.bounds.belief import Belief
 from sreach_ros.errors import Refusal
 from sreach_ros.free_space.maps import Map
 from sreach_ros.model.problem import Problem
-from sreach_ros.numerics import Array, covariance_fault, is_sane
+from sreach_ros.numerics import LARGEST, Array, covariance_fault, is_sane
 from sreach_ros.online.sensing.people import Crowd
 from sreach_ros.online.sensing.placed_scan import PlacedScan, place_points
 from sreach_ros.wheels.band_check import BandCheck
@@ -125,7 +125,7 @@ def read_placement(pose: Any, covariance: Any) -> tuple[Array, Array | None]:
 def read_command(problem: Problem, command: Any) -> Array:
     """A caller's command as finite inputs (m,). It need not be in the input set."""
     values = _numbers(command, "bad_command", "the command").ravel()
-    if len(values) != problem.input_size or not is_sane(values):
+    if len(values) != problem.input_size or not sum(map(abs, values.tolist())) <= LARGEST:
         raise Refusal("bad_command", f"expected {problem.input_size} finite inputs")
     return values
 

@@ -73,25 +73,22 @@ class DifferentialRobot:
 
 
 class _Motor:
-    """One axis, with the commands that are waiting out its dead time."""
+    """One axis, with the command that acts and those that are waiting out its dead time."""
 
     def __init__(self, axis: Axis, speed: float) -> None:
-        self._axis, self._speed, self._target = axis, float(speed), float(speed)
-        self._waiting: deque[tuple[float, float]] = deque()  # when each acts, and its target
+        self._axis, self._speed = axis, float(speed)
+        self._commands = deque([(-math.inf, self._speed / axis.gain)])  # time sent, and value
 
     def command(self, value: float, time: float) -> None:
-        self._waiting.append((time + self._axis.dead_time, self._axis.gain * value))
+        self._commands.append((time, value))
 
     def run(self, time: float, seconds: float) -> tuple[float, float, float, float]:
         """v, and the integrals of v, |v| and |v'|, after some seconds from a time."""
-        end, net, length, change = time + seconds, 0.0, 0.0, 0.0
-        while time < end:
-            while self._waiting and self._waiting[0][0] <= time + 1e-9:
-                self._target = self._waiting.popleft()[1]
-            until = min(self._waiting[0][0], end) if self._waiting else end
-            speed, moved, driven = self._axis.advance(self._speed, self._target, until - time)
-            net, length, change = net + moved, length + driven, change + abs(speed - self._speed)
-            self._speed, time = speed, until
-        if not self._target and abs(self._speed) < _AT_REST:
+        commands = [(sent - time, value) for sent, value in self._commands]
+        ((self._speed, net, length, change),) = self._axis.follow(self._speed, commands, [seconds])
+        acting = time + seconds - self._axis.dead_time - 1e-9
+        while len(self._commands) > 1 and self._commands[1][0] < acting:
+            self._commands.popleft()
+        if not self._commands[0][1] and abs(self._speed) < _AT_REST:
             self._speed = 0.0
         return self._speed, net, length, change

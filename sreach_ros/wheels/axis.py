@@ -9,7 +9,6 @@ plain floats, which are quicker than NumPy on so few numbers.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 LEAST_LAG = 1e-6  # seconds
 
@@ -31,36 +30,43 @@ class Axis:
 
         `commands` are (time sent, value), oldest first. Before the first, the speed is kept.
         """
-        found, target, pending, count = [], speed, 0, len(commands)
+        found, target, lag, waiting = [], speed, self.lag, list(reversed(times))
         now = net = length = change = 0.0
-        for time in times:
-            while True:
-                acts = commands[pending][0] + self.dead_time if pending < count else math.inf
-                until = acts if acts < time - 1e-9 else time
-                if until > now:
-                    end, moved, driven = self.advance(speed, target, until - now)
-                    net, length, change = net + moved, length + driven, change + abs(end - speed)
-                    speed, now = end, until
-                if acts > until + 1e-9:
+        for sent, value in (*commands, (math.inf, 0.0)):
+            acts, upcoming = sent + self.dead_time, self.gain * value
+            if upcoming == target and sent < math.inf:
+                continue
+            for seconds, rate in self._phases(speed, target) if now < acts else ():
+                gap, end, is_knot = target - speed, min(now + seconds, acts), True
+                while is_knot:  # each time within this phase, and then its end
+                    is_knot = waiting[-1] <= end
+                    passed = (waiting.pop() if is_knot else end) - now
+                    if rate:
+                        gained = rate * passed
+                        moved = (speed + gained / 2) * passed
+                    else:
+                        gained = -gap * math.expm1(-passed / lag)
+                        moved = target * passed - gained * lag
+                    row = speed + gained, net + moved, length + abs(moved), change + abs(gained)
+                    if is_knot:
+                        found.append(row)
+                        if not waiting:
+                            return found
+                (speed, net, length, change), now = row, end
+                if now == acts:
                     break
-                target, pending = self.gain * commands[pending][1], pending + 1
-            found.append((speed, net, length, change))
+            target = upcoming
         return found
 
-    def advance(self, speed: float, target: float, seconds: float) -> tuple[float, float, float]:
-        """v and the integrals of v and |v|, after some seconds of heading for a target speed."""
-        gap, lag = target - speed, self.lag
-        if speed * target >= 0 and abs(gap) <= self._gentle:  # the usual case: by the lag alone
-            closed = gap * -math.expm1(-seconds / lag)
-            return speed + closed, (moved := target * seconds - closed * lag), abs(moved)
-        before = 0.0
-        if speed * target < 0:
-            to_zero = self._seconds_until(speed, target, abs(target))
-            if to_zero < seconds:
-                before = self._one_way(speed, target, to_zero)[1]
-                speed, seconds = 0.0, seconds - to_zero
-        speed, after = self._one_way(speed, target, seconds)
-        return speed, before + after, abs(before) + abs(after)
+    def follow_to_rest(
+        self, speed: float, commands: Sequence[tuple[float, float]], times: Sequence[float]
+    ) -> list[tuple[float, float, float, float]]:
+        """`follow`, and one more row at rest. The last command is zero, sent by the last time."""
+        rows = self.follow(speed, commands, [*times, times[-1] + self.dead_time])
+        left, net, length, change = rows[-1]
+        roll = self.roll(left)
+        rows[-1] = 0.0, net + roll, length + abs(roll), change + abs(left)
+        return rows
 
     def roll(self, speed: float) -> float:
         """The integral of v until rest, once a command of zero acts."""
@@ -76,25 +82,22 @@ class Axis:
             slow = math.sqrt(2 * self.braking * left - (self.braking * self.lag) ** 2)
         return self.dead_time + self._seconds_until(abs(speed), 0.0, min(slow, abs(speed)))
 
-    @cached_property
-    def _gentle(self) -> float:
-        """The largest gap to a target that meets neither limit."""
-        return min(self.acceleration, self.braking) * self.lag
+    def _phases(self, speed: float, target: float) -> list[tuple[float, float]]:
+        """On the way to a target: the seconds of each phase, and its v', or 0 if that is the lag's.
 
-    def _one_way(self, speed: float, target: float, seconds: float) -> tuple[float, float]:
-        """v and its integral, while v keeps its sign: at the limit first, and then by the lag."""
-        gap, lag = target - speed, self.lag
+        In each phase v and v' keep their signs. A limit comes first, and then the lag.
+        """
+        gap, phases = target - speed, []
+        if speed * target < 0:
+            to_zero = self._seconds_until(speed, target, abs(target))
+            limited = min(max(abs(gap) / self.braking - self.lag, 0.0), to_zero)
+            phases = [(limited, math.copysign(self.braking, gap)), (to_zero - limited, 0.0)]
+            speed, gap = 0.0, target
         limit = self.braking if gap * speed < 0 else self.acceleration
-        limited = (abs(gap) - limit * lag) / limit
-        if limited >= seconds:
-            end = speed + math.copysign(limit * seconds, gap)
-            return end, (speed + end) / 2 * seconds
-        moved = 0.0
-        if limited > 0:
-            gap = math.copysign(limit * lag, gap)
-            moved, seconds = (speed + target - gap) / 2 * limited, seconds - limited
-        left = math.exp(-seconds / lag)
-        return target - gap * left, moved + target * seconds - gap * lag * (1 - left)
+        if (limited := abs(gap) / limit - self.lag) > 0:
+            phases.append((limited, math.copysign(limit, gap)))
+        phases.append((math.inf, 0.0))
+        return phases
 
     def _seconds_until(self, speed: float, target: float, gap: float) -> float:
         """Of braking, until the speed is within a gap of its target."""

@@ -19,6 +19,8 @@ from scipy.special import ndtri
 from sreach_ros.numerics import Array
 
 FEWEST_WINDOWS = 20
+# The columns of a motion: v and the integrals of v, |v| and |v'|; then the same for w.
+V, AHEAD, DISTANCE, _, W, HEADING, TURNED, _ = range(8)
 Terms = tuple[float, float, float, float]
 Scores = tuple[float, float, float]  # along, across and yaw
 
@@ -35,22 +37,20 @@ class Bands:
     windows: int = 100  # how many fit into the log end to end
     steps: int = 15  # in a window
 
-    def scales(self, speed: Array, turn: Array) -> Array:
-        """s (..., knots, 3), from each axis's `Axis.follow` (..., knots, 4)."""
-        found = speed @ self._terms[0] + turn @ self._terms[1] + self._terms[2, 0]
-        found[..., 1] += self.across[3] * (increments(speed[..., 2]) * found[..., 2]).cumsum(
-            axis=-1
-        )
+    def scales(self, motion: Array) -> Array:
+        """s (..., knots, 3), from the speed's `Axis.follow` beside the turn's (..., knots, 8)."""
+        found = motion.dot(self._terms[1:]) + self._terms[0]
+        swerved = (increments(motion[..., DISTANCE]) * found[..., 2]).cumsum(axis=-1)
+        found[..., 1] += self.across[3] * swerved
         return found
 
     @cached_property
     def _terms(self) -> Array:
-        """(3, 4, 3): what each scale takes from the speed's row and the turn's; its constants."""
+        """(9, 3): each scale's constant, and then what it takes from each column of a motion."""
         (a0, a1, a2, a3), (c0, c1, c2, _), (y0, y1, y2, y3) = self.along, self.across, self.yaw
-        terms = np.zeros((3, 4, 3))
-        terms[0, 2:], terms[1, 2:] = [[a1, c1, y1], [a3, 0, 0]], [[a2, c2, y2], [0, 0, y3]]
-        terms[2, 0] = a0, c0, y0
-        return terms
+        none = 0, 0, 0
+        speed, turn = [none, none, (a1, c1, y1), (a3, 0, 0)], [none, none, (a2, c2, y2), (0, 0, y3)]
+        return np.array([(a0, c0, y0), *speed, *turn], dtype=float)
 
     def quantiles(self, risk: float) -> Array:
         """q (3,): the larger of an exponential tail and a Gaussian one, through the worst score."""

@@ -1,8 +1,10 @@
 """`model: differential`: two axes with dead times and limits, and errors that grow with motion."""
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 from itertools import chain
 from typing import Any
 
@@ -11,7 +13,7 @@ from scipy.special import ndtri
 
 from sreach_ros.numerics import Array
 from sreach_ros.wheels.axis import Axis
-from sreach_ros.wheels.bands import Bands, increments
+from sreach_ros.wheels.bands import AHEAD, DISTANCE, HEADING, TURNED, Bands, V, W, increments
 from sreach_ros.wheels.drive import (
     BRISK_TURN,
     MOST_ROOM,
@@ -52,15 +54,16 @@ class Differential(Drive):
         return self._hold(_SMOOTH_HOLD if smooth else _HOLD)
 
     def steps_to_judge(self, start: Start, plans: Array) -> int:
-        sizes = np.abs(plans).max(axis=0).tolist()
-        held = max((step + 1 for step, (v, w) in enumerate(sizes) if v or w), default=0)
-        speeds, turns = zip(
-            (0, 0), *sizes[:held], *(each.inputs.tolist() for each in start.sent), strict=True
-        )
-        speed, turn = start.state[SPEED:].tolist()
-        speed = max(abs(speed), self.speed.gain * max(map(abs, speeds)))
-        turn = max(abs(turn), self.turn.gain * max(map(abs, turns)))
-        return min(held + self._steps_to_stop(speed, turn), len(sizes))
+        speeds, turns = np.abs(plans).max(axis=0).T.tolist()
+        held = steps = len(speeds)
+        while held and not (speeds[held - 1] or turns[held - 1]):
+            held -= 1
+        for each in start.sent:
+            speeds.append(abs(each.inputs.item(0)))
+            turns.append(abs(each.inputs.item(1)))
+        speed = max(abs(start.state.item(SPEED)), self.speed.gain * max(speeds, default=0))
+        turn = max(abs(start.state.item(TURN)), self.turn.gain * max(turns, default=0))
+        return min(held + self._steps_to_stop(speed, turn), steps)
 
     def predict(self, start: Start, plans: Array, risk: float) -> Paths:
         steps, pieces = plans.shape[1], math.ceil(self.dt / _LONGEST_PIECE - 1e-9)
@@ -68,23 +71,18 @@ class Differential(Drive):
         later = range(steps * pieces + 1)
         times = [start.age * knot / first for knot in range(first)]
         times += [start.age + self.dt * knot / pieces for knot in later]
-        speed, turn = (self._follow(index, start, plans, times) for index in (0, 1))
-        places = travelled(speed[..., 1], turn[..., 1])
+        motion = self._motion(start, plans, times)
+        places = travelled(motion[..., AHEAD], motion[..., HEADING])
         if start.covariance is None and all(each.doubt is None for each in start.sent):
-            bands = self.bands.scales(speed, turn) * self.bands.quantiles(risk)
+            bands = self.bands.scales(motion) * self.bands.quantiles(risk)
         else:
-            bands = self._uncertain_bands(start, plans, times, risk, speed, turn)
+            bands = self._uncertain_bands(start, plans, times, risk, motion)
         if first or pieces > 1:
             kept = [*range(first, len(times), pieces), len(times)]
-            places, speed, turn, bands = (each[:, kept] for each in (places, speed, turn, bands))
-        return Paths(
-            places=places,
-            yaws=turn[..., 1],
-            speeds=np.concatenate([speed[..., :1], turn[..., :1]], axis=2),
-            bands=bands,
-            lengths=speed[:, 1:, 2] - speed[:, :-1, 2],
-            turns=turn[:, 1:, 2] - turn[:, :-1, 2],
-        )
+            places, motion, bands = (each.take(kept, axis=1) for each in (places, motion, bands))
+        moves = motion[:, 1:] - motion[:, :-1]
+        speeds, yaws = motion[..., V::W], motion[..., HEADING]
+        return Paths(places, yaws, speeds, bands, moves[..., DISTANCE], moves[..., TURNED])
 
     def move(self, states: Array, inputs: Array, seconds: float) -> Array:
         starts, pieces = (
@@ -102,19 +100,12 @@ class Differential(Drive):
         return np.column_stack([poses, speed[:, -1, 0], turn[:, -1, 0]]).reshape(np.shape(states))
 
     def room_to_turn(self, risk: float) -> float:
-        (a0, _, a2, _), (c0, _, c2, _) = self.bands.along, self.bands.across
-        along, across, _ = self.bands.quantiles(risk).tolist()
-        turning = math.hypot(along * (a0 + a2 * BRISK_TURN), across * (c0 + c2 * BRISK_TURN))
-        return min(turning - along * a0, MOST_ROOM)
+        return _room_to_turn(self.bands, risk)
 
     def drift(self, travel: Array, risk: float) -> Drift:
         """From the bands' terms in distance and turn alone: odometry has measured the speeds."""
-        bands, length = self.bands, travel[..., 0]
-        terms = np.array([bands.along[1:3], bands.across[1:3], bands.yaw[1:3]]).T
-        scales, quantiles = travel[..., :2].dot(terms), bands.quantiles(risk)
-        across = scales[..., 1] + bands.across[3] * length * scales[..., 2] / 2
-        metres = np.hypot(quantiles[0] * scales[..., 0], quantiles[1] * across)
-        return Drift(metres, quantiles[2] * scales[..., 2])
+        along, across, yaw, swerve = _drift_terms(self.bands, risk).dot(travel.T)
+        return Drift(np.hypot(along, across + swerve * travel[..., 0]), yaw)
 
     def to_mapping(self) -> dict[str, Any]:
         bands = {
@@ -145,48 +136,36 @@ class Differential(Drive):
         )
         return max(math.ceil(seconds / self.dt - 1e-9), 1)
 
-    def _follow(
+    def _motion(
         self,
-        index: int,
         start: Start,
         plans: Array,
         times: Sequence[float],
         side: int = 0,
-        error: float = 0.0,
+        errors: Sequence[float] = (0.0, 0.0),
     ) -> Array:
-        """One axis under each plan (plans, times + 1, 4), with a last knot at rest.
+        """Both axes under each plan (plans, times + 1, 8), with a last knot at rest.
 
-        A `side` of 1 or -1 gives the highest or lowest speeds that the error and the doubts allow.
+        A `side` of 1 or -1 gives the highest or lowest speeds that the errors and doubts allow.
         """
-        axis, speed = (self.speed, self.turn)[index], float(start.state[SPEED + index])
-        sent = [
-            (time, float(inputs[index] + (0 if doubt is None else side * doubt[index])))
-            for time, inputs, doubt in start.sent
-        ]
-        columns = [tuple(each) for each in plans[:, :, index].tolist()]
-        knots, unlike, followed = [*times, times[-1] + axis.dead_time], list(set(columns)), []
-        for column in unlike:
-            changes = [
-                (start.age + step * self.dt, value)
-                for step, value in enumerate((*column, 0.0))
-                if step == 0 or value != column[step - 1]
+        begins = [start.age + step * self.dt for step in range(plans.shape[1] + 1)]
+        axes = []
+        for index, columns in enumerate(plans.transpose(2, 0, 1).tolist()):
+            axis, followed = self.turn if index else self.speed, {}
+            speed = start.state.item(SPEED + index) + side * errors[index]
+            sent = [
+                (time, inputs.item(index) + (0 if doubt is None else side * doubt.item(index)))
+                for time, inputs, doubt in start.sent
             ]
-            rows = axis.follow(speed + side * error, sent + changes, knots)
-            left, net, length, change = rows[-1]
-            roll = axis.roll(left)
-            rows[-1] = 0.0, net + roll, length + abs(roll), change + abs(left)
-            followed += rows
-        found = np.fromiter(chain.from_iterable(followed), float).reshape(len(unlike), -1, 4)
-        return found if len(columns) == 1 else found[[unlike.index(each) for each in columns]]
+            for column in set(keys := [(*each, 0.0) for each in columns]):  # many plans share one
+                commands = [*sent, *zip(begins, column, strict=True)]
+                followed[column] = axis.follow_to_rest(speed, commands, times)
+            axes.append(chain.from_iterable(map(followed.__getitem__, keys)))
+        values = chain.from_iterable(map(operator.add, *axes))
+        return np.fromiter(values, float).reshape(len(plans), -1, 8)
 
     def _uncertain_bands(
-        self,
-        start: Start,
-        plans: Array,
-        times: Sequence[float],
-        risk: float,
-        speed: Array,
-        turn: Array,
+        self, start: Start, plans: Array, times: Sequence[float], risk: float, motion: Array
     ) -> Array:
         """The bands, with the error of the measured state and the doubts about the commands.
 
@@ -202,27 +181,25 @@ class Differential(Drive):
         # A quarter of the estimate's share for each of the position, the yaw, v and w.
         share = _ESTIMATE_SHARE * risk / 4
         errors, risk = -ndtri(share / 2) * spreads, risk * (1 - _ESTIMATE_SHARE * spreads.any())
-        most, apart = [], []
-        for index, mean in enumerate((speed, turn)):
-            low, high = (
-                self._follow(index, start, plans, times, side, float(errors[SPEED + index]))
-                for side in (-1, 1)
-            )
-            moves = [increments(each[..., 1]) for each in (low, mean, high)]
-            apart.append(np.maximum(moves[2] - moves[1], moves[1] - moves[0]))
-            most.append(np.maximum(np.maximum(low, high), mean))
-        bands = self.bands.scales(*most) * self.bands.quantiles(risk)
+        low, high = (
+            self._motion(start, plans, times, side, errors[SPEED:].tolist()) for side in (-1, 1)
+        )
+        bands = self.bands.scales(np.maximum(np.maximum(low, high), motion))
+        bands *= self.bands.quantiles(risk)
+        above, below = (
+            increments(gap.transpose(2, 0, 1)[[AHEAD, HEADING]])
+            for gap in (high - motion, motion - low)
+        )
+        apart = np.maximum(above, below)
         ahead, yaw = apart[0].cumsum(axis=1), errors[YAW] + apart[1].cumsum(axis=1)
-        aside = ((increments(speed[..., 2]) + apart[0]) * np.minimum(yaw, 2)).cumsum(axis=1)
+        aside = ((increments(motion[..., DISTANCE]) + apart[0]) * np.minimum(yaw, 2)).cumsum(axis=1)
         # Each error was made along or across an earlier heading, up to `turned` from the knot's.
-        turned, tilt = np.minimum(turn[..., 2] + yaw / 2, 1), np.minimum(yaw, 1)
+        turned, tilt = np.minimum(motion[..., TURNED] + yaw / 2, 1), np.minimum(yaw, 1)
         along = bands[..., 0] + ahead + aside * turned + bands[..., 1] * tilt
         across = bands[..., 1] + aside + ahead * turned + bands[..., 0] * tilt
         # The position's error lies in an ellipse, whose half-width is taken along each axis.
-        ways, radius = (
-            np.exp(2j * (turn[..., 1] + start.state[YAW])),
-            math.sqrt(-2 * math.log(share)),
-        )
+        ways = np.exp(2j * (motion[..., HEADING] + start.state[YAW]))
+        radius = math.sqrt(-2 * math.log(share))
         middle = (pose[0, 0] + pose[1, 1]) / 2
         swing = (pose[0, 0] - pose[1, 1]) / 2 * ways.real + pose[0, 1] * ways.imag
         along += radius * np.sqrt(np.abs(middle + swing))
@@ -231,7 +208,26 @@ class Differential(Drive):
 
 
 def travelled(distances: Array, yaws: Array) -> Array:
-    """The places (..., knots) after the integrals of v and of w, with an arc between two knots."""
+    """The places (..., knots) after the integrals of v and of w, with an arc between two knots.
+
+    An arc that turns by t has a chord along its middle heading, of exp(-t^2 / 24) of its length.
+    """
     turns = increments(yaws)
-    chords = increments(distances) * (1 - np.minimum(turns * turns, 12) / 24)
-    return (chords * np.exp(1j * (yaws - turns / 2))).cumsum(axis=-1)
+    chords = increments(distances) * np.exp(1j * yaws - turns * (0.5j + turns / 24))
+    return chords.cumsum(axis=-1)
+
+
+@lru_cache(maxsize=64)
+def _room_to_turn(bands: Bands, risk: float) -> float:
+    (a0, _, a2, _), (c0, _, c2, _) = bands.along, bands.across
+    along, across, _ = bands.quantiles(risk).tolist()
+    turning = math.hypot(along * (a0 + a2 * BRISK_TURN), across * (c0 + c2 * BRISK_TURN))
+    return min(turning - along * a0, MOST_ROOM)
+
+
+@lru_cache(maxsize=64)
+def _drift_terms(bands: Bands, risk: float) -> Array:
+    """(4, 3): times a travel, the three bands, and what the yaw's adds across for each metre."""
+    terms = np.array([bands.along, bands.across, bands.yaw, bands.yaw])[:, 1:] * [1, 1, 0]
+    along, across, yaw = bands.quantiles(risk).tolist()
+    return terms * [[along], [across], [yaw], [across * bands.across[3] / 2]]

@@ -131,7 +131,10 @@ class Drive(ABC):
 
     @abstractmethod
     def drift(self, travel: Array, risk: float) -> Drift:
-        """After travel (..., 3): the integrals of |v| and |w|, and the seconds spent moving."""
+        """After a travel (3,), or several (count, 3).
+
+        A travel is the integrals of |v| and |w|, and the seconds spent moving.
+        """
 
     @abstractmethod
     def to_mapping(self) -> dict[str, Any]:

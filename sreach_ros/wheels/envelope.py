@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sreach_ros.numerics import Array
-from sreach_ros.wheels.drive import ACROSS, ALONG, YAW, Paths
+from sreach_ros.numerics import Array, largest
+from sreach_ros.wheels.drive import ALONG, YAW, Paths
 from sreach_ros.wheels.footprint import Footprint
 
 _ROUNDING = 1e-6  # of a length, in single precision
@@ -49,40 +49,41 @@ class Envelope:
         schedule: Schedule | None = None,
     ) -> None:
         self.footprint, self.paths, self.schedule = footprint, paths, schedule
-        self.centres = (paths.places[:, :-1] + paths.places[:, 1:]) / 2  # (plans, steps)
-        self.headings = np.exp(0.5j * (paths.yaws[:, :-1] + paths.yaws[:, 1:]))
+        places, yaws = paths.places, paths.yaws
+        self.centres = (places[:, :-1] + places[:, 1:]) / 2  # (plans, steps)
+        self.headings = np.exp(0.5j * (yaws[:, :-1] + yaws[:, 1:]))
         self._half_lengths, turns = paths.lengths / 2, paths.turns / 2
         if beyond is not None:
-            self.centres[:, -1] += beyond / 2 * self.headings[:, -1]
-            self._half_lengths[:, -1] += np.abs(beyond) / 2
-        bands, self._tilt = (
-            np.maximum(paths.bands[:, :-1], paths.bands[:, 1:]),
-            np.minimum(turns, 1),
-        )
-        ahead, aside = self._half_lengths + bands[..., ALONG], bands[..., ACROSS]
-        self._along, self._across = ahead + self._tilt * aside, aside + self._tilt * ahead
-        self._swing = turns + bands[..., YAW]
-        # One circle holds the envelopes of all the paths.
-        self.middle = complex(self.centres[0, 0] + self.centres[0, -1]) / 2
-        furthest = np.abs(self.centres - self.middle) + np.hypot(self._along, self._across)
-        self.radius = float(furthest.max()) + footprint.reach
+            self.centres[:, -1] += (half := beyond / 2) * self.headings[:, -1]
+            self._half_lengths[:, -1] += np.abs(half)
+        bands = np.maximum(paths.bands[:, :-1], paths.bands[:, 1:])
+        self._tilt, self._swing = np.minimum(turns, 1.0), turns + bands[..., YAW]
+        box = bands[..., :YAW]  # (plans, steps, 2): along and across
+        box[..., ALONG] += self._half_lengths
+        self._box = box + self._tilt[..., None] * box[..., ::-1]
+        # One circle holds the envelopes of all the paths. It is tightest around the first.
+        sizes = np.hypot(self._box[..., 0], self._box[..., 1])
+        first, last = self.centres.item(0, 0), self.centres.item(0, -1)
+        growth = (sizes.item(0, -1) - sizes.item(0, 0)) / max(abs(last - first), 1e-9)
+        self.middle: complex = first + (last - first) * min((1 + growth) / 2, 1.0)
+        self.radius = largest(np.abs(self.centres - self.middle) + sizes) + footprint.reach
 
     @cached_property
     def faces(self) -> Array:
-        """(plans, steps, normals, 3): times (x, y, 1), how far a point lies beyond each face."""
-        normals = self.footprint.normals
-        ways, faces = self.headings[..., None] * normals, np.empty((*self._supports.shape, 3))
-        faces[..., 0], faces[..., 1] = ways.real, ways.imag
-        faces[..., 2] = -self._supports - (ways * self.centres.conj()[..., None]).real
+        """(3, normals, plans, steps): times (x, y, 1), how far a point lies beyond each face."""
+        normals, faces = self.footprint.normals[:, None, None], np.empty((3, *self._supports.shape))
+        ways = normals * self.headings
+        faces[0], faces[1] = ways.real, ways.imag
+        faces[2] = (ways * -self.centres.conj()).real - self._supports
         return faces
 
     def gaps(self, points: Array) -> Array:
         """(plans, points): at least how far each point is from each envelope; negative inside."""
-        lifted = np.ones((3, len(points)), dtype=np.float32)
-        lifted[0], lifted[1] = points.real, points.imag
+        lifted = np.empty((3, len(points)), dtype=np.float32)
+        lifted[0], lifted[1], lifted[2] = points.real, points.imag, 1.0
         # Single precision is twice as quick. What it may round away is taken off.
-        beyond = self.faces.reshape(-1, 3).astype(np.float32).dot(lifted)
-        least = beyond.reshape(*self.faces.shape[:3], len(points)).max(axis=2).min(axis=1)
+        beyond = self.faces.reshape(3, -1).astype(np.float32).T.dot(lifted)
+        least = beyond.reshape(*self._supports.shape, len(points)).max(axis=0).min(axis=1)
         return least - _ROUNDING * (abs(self.middle) + self.radius + 1)
 
     def mean_gaps(self, points: Array, knots: Sequence[int]) -> Array:
@@ -102,7 +103,7 @@ class Envelope:
         from shapely.ops import unary_union
 
         order = np.angle(self.footprint.normals).argsort()
-        normals, supports = self.footprint.normals[order], self._supports[plan][:, order]
+        normals, supports = self.footprint.normals[order], self._supports[order, plan].T
         following, next_supports = np.roll(normals, -1), np.roll(supports, -1, axis=1)
         sines = (following * normals.conj()).imag
         corners = 1j * (next_supports * normals - supports * following) / sines
@@ -113,10 +114,10 @@ class Envelope:
 
     @cached_property
     def _supports(self) -> Array:
-        """(plans, steps, normals): how far each step's shape reaches from its centre."""
-        along, across = np.abs(self.footprint.normals.real), np.abs(self.footprint.normals.imag)
-        box = self._along[..., None] * along + self._across[..., None] * across
+        """(normals, plans, steps): how far each step's shape reaches from its centre."""
+        slants = self.footprint.slants
+        box = self._box.dot(slants)
         if (radii := self.paths.radii) is not None:  # these cut the corners of the bands
-            path = self._half_lengths[..., None] * (along + self._tilt[..., None] * across)
+            path = self._half_lengths[..., None] * (slants[0] + self._tilt[..., None] * slants[1])
             box = np.minimum(box, path + np.maximum(radii[:, :-1], radii[:, 1:])[..., None])
-        return box + self.footprint.support(self._swing)
+        return (box + self.footprint.support(self._swing)).transpose(2, 0, 1)

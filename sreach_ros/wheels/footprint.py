@@ -53,10 +53,15 @@ class Footprint:
         faces = even if self.is_disc else -1j * self._sides / np.abs(self._sides)
         return np.unique(np.append(faces, even).round(14))
 
+    @cached_property
+    def slants(self) -> Array:
+        """(2, normals): how far a metre along the heading, and one across, reach along each."""
+        return np.abs([self.normals.real, self.normals.imag])
+
     def support(self, turns: Array) -> Array:
         """How far it reaches along each normal (..., normals), if turned by up to some radians."""
-        rows = np.minimum(np.ceil(turns / _TURN_STEP), len(self._supports) - 1)
-        return self._supports[rows.astype(int)]
+        rows = np.ceil(np.minimum(turns, math.pi) / _TURN_STEP).astype(int)
+        return self._supports.take(rows, axis=0)
 
     def reach_towards(self, ways: Array, turns: Array) -> Array:
         """`support`, along any unit directions. The two arrays are broadcast together."""
@@ -76,7 +81,9 @@ class Footprint:
 
     def intrusion(self, half_gaps: Array) -> Array:
         """How far it can reach between two points that are twice so far apart, and outside it."""
-        return np.minimum(half_gaps, half_gaps**2 / max(self.rounding, 1e-9))
+        if not self.rounding:
+            return half_gaps
+        return np.minimum(half_gaps, half_gaps * half_gaps / self.rounding)
 
     def outline(self, margin: float, spacing: float) -> Array:
         """Points at a distance from its rim, anticlockwise, and at most `spacing` apart."""

@@ -66,12 +66,12 @@ class MovingDiscs(NamedTuple):
         """(plans, steps, movers); `FAR` where the robot is at rest."""
         (places, velocities, radii, growth), faces = self.movers, envelope.faces
         starts, ends, moving = _times(envelope)
-        flat, shape = faces.reshape(-1, 3), (*faces.shape[:3], len(places))
+        flat, shape = faces.reshape(3, -1).T, (*faces.shape[1:], len(places))
         # How far each rim lies beyond each face at the measurement, and how fast that changes.
         beyond = flat.dot([places.real, places.imag, np.ones(len(places))]).reshape(shape)
         rates = flat[:, :2].dot([velocities.real, velocities.imag]).reshape(shape) - growth
-        beyond += np.minimum(rates * starts[..., None, None], rates * ends[..., None, None])
-        return np.where(moving[..., None], beyond.max(axis=2) - radii, FAR)
+        beyond += np.minimum(rates * starts[..., None], rates * ends[..., None])
+        return np.where(moving[..., None], beyond.max(axis=0) - radii, FAR)
 
     def _is_behind(self, envelope: Envelope) -> Array:
         """(plans, movers): whether each plan drives away from where each mover is now."""

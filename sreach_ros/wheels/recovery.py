@@ -35,7 +35,7 @@ class Recovery:
 
     def end(self) -> None:
         """Note that a plan was certified."""
-        self._gaps = deque[float](maxlen=_AVERAGED)
+        self._gaps: deque[float] = deque(maxlen=_AVERAGED)
         self._began: tuple[float, Array] | None = None  # the least gap and the state
         self._is_lost = False
         self._stuck_for = 0.0  # seconds, with the gap lost and no way to regain it

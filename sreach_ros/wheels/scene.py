@@ -10,7 +10,7 @@ import numpy as np
 
 from sreach_ros.errors import Refusal
 from sreach_ros.free_space.surroundings import UNSEEN
-from sreach_ros.numerics import Array
+from sreach_ros.numerics import Array, smallest
 from sreach_ros.wheels.constraints import FAR, Blame, Constraint
 from sreach_ros.wheels.delay_range import predict_for_any_delay
 from sreach_ros.wheels.drive import Drive, Paths, Sent, Start
@@ -125,7 +125,7 @@ class Scene:
                     checks.append(Check(near, envelope, gaps := near.gaps(envelope)))
                     clearance = np.minimum(clearance, gaps.min(axis=1))
         assert envelope is not None
-        if clearance.min() < 0 and self._switches_to_all_sweeps(checks):
+        if smallest(clearance) < 0 and self._switches_to_all_sweeps(checks):
             return self.judge(plans, every)
         return Judged(plans, clearance, envelope, checks)
 

@@ -30,12 +30,11 @@ class Errors(NamedTuple):
     """How far each window strays from its mean path, and the motion along that."""
 
     sizes: Array  # (count, knots, 3): along and across the mean heading, and in yaw
-    speed: Array  # (count, knots, 4), as from `Axis.follow`
-    turn: Array
+    motion: Array  # (count, knots, 8), as for `Bands.scales`
 
     def scores(self, bands: Bands) -> Array:
         """Each window's largest error on each axis, in scales (count, 3)."""
-        return (self.sizes / (bands.scales(self.speed, self.turn) + 1e-12)).max(axis=1)
+        return (self.sizes / (bands.scales(self.motion) + 1e-12)).max(axis=1)
 
 
 @dataclass(frozen=True)
@@ -58,18 +57,18 @@ def errors_of(windows: Windows, speed_axis: Axis, turn_axis: Axis) -> Errors:
     yaws = turn[..., 1]
     missed = (windows.places - travelled(speed[..., 1], yaws)) * np.exp(-1j * yaws)
     sizes = np.abs(np.dstack([missed.real, missed.imag, windows.integrals[..., 1] - yaws]))
-    return Errors(sizes * windows.measured[..., None], speed, turn)
+    return Errors(sizes * windows.measured[..., None], np.dstack([speed, turn]))
 
 
 def likeliest_scales(errors: Errors, measured: Array) -> Bands:
     """The terms of the three scales. The yaw's come first, since the last term across is theirs."""
     bands, stride = Bands(), int(measured.sum()) // _MOST_ERRORS + 1
-    sizes, speed, turn, measured = (each[::stride] for each in (*errors, measured))
+    sizes, motion, measured = (each[::stride] for each in (*errors, measured))
     for name, axis in (("yaw", 2), ("along", 0), ("across", 1)):
         units = (_with(bands, name, unit) for unit in np.eye(4))
-        motion = np.column_stack([each.scales(speed, turn)[measured, axis] for each in units])
+        terms = np.column_stack([each.scales(motion)[measured, axis] for each in units])
         least = np.array(FLOORS[name]) / _LARGE_QUANTILE
-        bands = _with(bands, name, _likeliest(sizes[measured, axis], motion, least))
+        bands = _with(bands, name, _likeliest(sizes[measured, axis], terms, least))
     return bands
 
 

@@ -132,7 +132,7 @@ class WheelFilter(Filter):
 
     def _recovering(self, cycle: _Cycle, choice: Choice) -> Judged | None:
         """A recovery's plan, if the certified one barely moves the robot and it does better."""
-        if not (cycle.settings.recover and cycle.allowed.any()):
+        if choice.wanted.is_clear or not (cycle.settings.recover and cycle.allowed.any()):
             return None
         speed, turn = given = np.abs(cycle.plans.command(choice.best))
         half_speed, half_turn = np.minimum(np.abs(cycle.allowed), FASTEST) / 2

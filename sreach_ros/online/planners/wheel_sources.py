@@ -120,7 +120,7 @@ def _map_constraints(
             )
             continue
         ends = region.edges(place, reach).dot([1, 1j]) * np.exp(-1j * state[YAW])
-        points, half_gaps = along_edges(
+        points, half_gaps, _ = along_edges(
             *_cut_to(ends[:, 0], ends[:, 1] - ends[:, 0], reach), _SPACING
         )
         found.append(

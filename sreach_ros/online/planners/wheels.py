@@ -160,7 +160,8 @@ class WheelPlanner:
         A v or w whose sign the input set forbids becomes zero first, so that the other is kept.
         """
         limits = self.problem.input_set
-        if (commands.dot(limits.A.T) <= limits.b).all() and (np.abs(commands) <= fastest).all():
+        is_outside, is_fast = commands.dot(limits.A.T) > limits.b, np.abs(commands) > fastest
+        if not (np.count_nonzero(is_outside) or np.count_nonzero(is_fast)):
             return commands
         commands = np.where(np.where(commands > 0, *limits.bounding_box[::-1]) == 0, 0.0, commands)
         used = np.hstack([commands.dot(limits.A.T), np.abs(commands)])

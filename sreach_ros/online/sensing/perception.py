@@ -15,7 +15,7 @@ from sreach_ros.free_space.odometry import Fix
 from sreach_ros.free_space.scan import Moves
 from sreach_ros.free_space.sensors import Sensor
 from sreach_ros.model.problem import Problem
-from sreach_ros.numerics import Array
+from sreach_ros.numerics import Array, largest, smallest
 from sreach_ros.online.question import Maps, Question, read_time
 from sreach_ros.online.readings import header_stamp
 from sreach_ros.online.sensing.estimator import Estimator
@@ -190,7 +190,7 @@ class Perception:
             )
             raise Refusal("bad_scan", f"{reason}; check it, or put something into its view")
         times = beams.times if beams.times is not None and len(beams.times) > 1 else np.zeros(1)
-        first, sweep = float(times.min()), float(times.max() - times.min())
+        first, sweep = smallest(times), largest(times) - smallest(times)
         if sweep > self.timeout(estimator.problem, sensor):
             raise Refusal("stale_scan", f"by its time_increment, the scan took {sweep:.3g} s")
         start = min(heard.stamp + first, now - sweep)  # its last beam is not yet to come
