@@ -1,6 +1,8 @@
 """The topics of `sreach calibrate`: commands go to the guard, and odometry into the recording."""
 
 import time
+from bisect import bisect_right
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -10,6 +12,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
+from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
 from sreach_ros.fitting.session.interlock import STATE_TIMEOUT, Aborted, Interlock
@@ -26,6 +29,7 @@ from sreach_ros.wheels.drive import STATES
 
 # Hears reliable and best-effort publishers alike, and queues while this process is busy.
 _QUEUED = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+_HAS_INFO = hasattr(Subscription, "CallbackType")  # whether callbacks get it; from Iron on
 _PERIOD = 0.04  # seconds between two commands, at least
 _PAUSE = 30.0  # seconds of wall time for which a simulated clock may stand still
 _HALT = 2.0  # seconds of wall time for which a stop is repeated, unless the robot stands
@@ -44,6 +48,9 @@ class Robot:
         self.doubts: dict[str, str] = {}
         self.slowed = ""  # the guard's latest reason for changing a command
         self._publisher = node.create_publisher(self._kind, guard.input_topic, 10)
+        self._ticks = deque[tuple[int, float]](maxlen=1000)  # of /clock: wall stamp, and its time
+        if guard.settings["use_sim_time"] and _HAS_INFO:
+            node.create_subscription(Clock, "/clock", self._on_clock, _QUEUED)
         self._listen(Odometry, guard.state_topic, self._on_state)
         self._listen(self._kind, guard.input_topic, self._on_input)
         self._listen(self._kind, guard.output_topic, self._on_output)
@@ -130,8 +137,7 @@ class Robot:
             except Aborted as fault:
                 self._fault = self._fault or str(fault)
 
-        has_info = hasattr(Subscription, "CallbackType")  # from Iron on
-        callback = hear if has_info else lambda message: hear(message, {})
+        callback = hear if _HAS_INFO else lambda message: hear(message, {})
         self._node.create_subscription(kind, topic, callback, _QUEUED)
 
     def _on_state(self, message: Odometry, info: Any, now: float) -> None:
@@ -145,10 +151,21 @@ class Robot:
 
     def _on_output(self, message: Any, info: Any, now: float) -> None:
         # A command that is logged late would make the base's dead time look shorter than it is.
-        if not self._guard.settings["use_sim_time"] and (sent := info.get("source_timestamp")):
-            now = max(min(now, sent * 1e-9), now - STATE_TIMEOUT)
+        if sent := info.get("source_timestamp"):
+            now = max(min(now, self._time_at(sent)), now - STATE_TIMEOUT)
         number = info.get("publication_sequence_number") or 0
         self._interlock.heard_output(tuple(self._twists.read(message).tolist()), now, number)
+
+    def _on_clock(self, message: Clock, info: Any) -> None:
+        simulated = message.clock.sec + 1e-9 * message.clock.nanosec
+        self._ticks.append((info.get("source_timestamp") or 0, simulated))
+
+    def _time_at(self, wall: int) -> float:
+        """The robot's time at some nanoseconds of the wall clock; infinite if that is its last."""
+        if not self._guard.settings["use_sim_time"]:
+            return wall * 1e-9
+        after = bisect_right(self._ticks, (wall, np.inf))
+        return self._ticks[after - 1][1] if 0 < after < len(self._ticks) else np.inf
 
     def _on_action(self, message: String, info: Any, now: float) -> None:
         self._is_ready |= message.data in ("passed", "changed")

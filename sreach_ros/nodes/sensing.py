@@ -8,11 +8,11 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
 
-from sreach_ros.nodes.common import NEWEST, message_type
+from sreach_ros.nodes.common import NEWEST, message_type, seconds
 from sreach_ros.nodes.frames import Frames
 from sreach_ros.nodes.wiring import Topics
 from sreach_ros.online.policy import Decision
-from sreach_ros.online.readings import STATE_TYPES, Reading, StateMap
+from sreach_ros.online.readings import STATE_TYPES, Reading, StateMap, header_stamp
 from sreach_ros.online.verdict import refusal
 from sreach_ros.online.watch import Watch
 
@@ -41,14 +41,13 @@ class Sensing:
         self.latency, self._now = 0.0, 0.0
         self._heard = self._ticked = time.monotonic()
         self._other_joints: list[str] = []
-        self._waiting: tuple[Any, Any] | None = None  # our newest joints, until the queue is empty
+        self._waiting: tuple[Any, Any] | None = None  # a state, until the queues are empty
         self._taken = self._passes = 0  # messages and passes of the executor since the first waited
         # Sequence numbers, which count the dropped states, come with rclpy from Iron on.
         numbered = hasattr(Subscription, "CallbackType")
-        take, quality = self._on_state, NEWEST
-        if states.kind == "joint_state":
-            take, quality = self._on_joints, _SHARED
-            self._next_pass = node.create_guard_condition(self._on_next_pass)
+        is_shared = states.kind == "joint_state"
+        take, quality = (self._on_joints, _SHARED) if is_shared else (self._on_message, NEWEST)
+        self._next_pass = node.create_guard_condition(self._on_next_pass)
         kind = message_type(STATE_TYPES[states.kind])
         topics.subscribe("state", kind, take if numbered else lambda m: take(m, {}), quality)
 
@@ -89,6 +88,16 @@ class Sensing:
         """Whether the clock stands exactly a step after the last state, as in lockstep."""
         monitor, stamp = self._watch.monitor, self.reading.stamp if self.reading else None
         return bool(monitor and stamp is not None and abs(now - stamp - monitor.problem.dt) < 1e-6)
+
+    def _on_message(self, message: Any, info: Any) -> None:
+        """A simulator's state may overtake its /clock. It then waits for the next pass."""
+        is_simulated = self._node.get_clock().ros_time_is_active
+        if is_simulated and (header_stamp(message) or 0.0) > seconds(self._node) + 1e-6:
+            self._waiting, self._taken, self._passes = (message, info), 0, 0
+            self._next_pass.trigger()
+        else:
+            self._waiting = None
+            self._on_state(message, info)
 
     def _on_state(self, message: Any, info: Any) -> None:
         number = info.get("publication_sequence_number") or 0

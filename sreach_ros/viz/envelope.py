@@ -8,27 +8,24 @@ from shapely.geometry import MultiPoint
 from shapely.ops import unary_union
 
 from sreach_ros.model.plan import Plan
+from sreach_ros.model.wheeled import WheeledProblem
 from sreach_ros.numerics import Array
 from sreach_ros.viz import shapes
 from sreach_ros.wheels.drive import Start, placed
 from sreach_ros.wheels.envelope import Envelope
 
 
-def wheeled_envelope(plan: Plan, risk: float) -> Array:
-    """The closed outline (count, 2) of a wheeled robot's envelope, from a plan's own start."""
-    drive, space = plan.problem.require_drive(), plan.problem.free_space
-    assert space is not None
-    paths = drive.predict(Start(plan.state), plan.inputs[None], risk)
-    return placed(Envelope(space.footprint, paths).outline(), plan.state)
-
-
 def stopping_envelope(plan: Plan, risk: float, covariance: Array | None = None) -> Array:
-    """The closed outline (count, 2) of a linear model's disc, swept along the plan's ellipses.
+    """The closed outline (count, 2) of the floor that a plan may cover, from its own start.
 
-    Each ellipse reaches as far as the position strays, in any one direction, with this risk.
+    A wheeled robot's is its envelope. A linear model's disc is swept along ellipses, each of which
+    reaches as far as the position strays, in any one direction, with this risk.
     """
     problem, space = plan.problem, plan.problem.free_space
     assert space is not None
+    if isinstance(problem, WheeledProblem):
+        paths = problem.drive.predict(Start(plan.state, covariance), plan.inputs[None], risk)
+        return placed(Envelope(space.footprint, paths).outline(), plan.state)
     error = np.zeros((problem.state_size,) * 2) if covariance is None else covariance
     spreads = max(-float(ndtri(risk)), 0.0)
     path, ellipses = shapes.prediction(

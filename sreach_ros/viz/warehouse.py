@@ -17,7 +17,7 @@ from sreach_ros.numerics import Array
 from sreach_ros.sim.careless import Moment
 from sreach_ros.sim.walkers import RADIUS
 from sreach_ros.text.files import PathLike
-from sreach_ros.viz.envelope import wheeled_envelope
+from sreach_ros.viz.envelope import stopping_envelope
 from sreach_ros.viz.saving import save_figure
 
 _APART = 1.6  # metres between the envelopes that are drawn
@@ -79,7 +79,7 @@ def draw_robot(axes: Axes, problem: Problem, risk: float, moment: Moment) -> lis
         Circle(nose, 0.04, color=_BLUE, zorder=3),
     ]
     if moment.plan is not None:
-        outline = wheeled_envelope(Plan(problem, moment.state, moment.plan), risk)
+        outline = stopping_envelope(Plan(problem, moment.state, moment.plan), risk)
         label = f"stopping envelope at risk {risk:g}".replace("e-0", "e-")
         shapes.insert(0, Polygon(outline, fc="#cfe6fa", ec="#6aaee8", label=label, zorder=1))
     return [axes.add_patch(shape) for shape in shapes]

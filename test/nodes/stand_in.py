@@ -18,9 +18,11 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
+from trajectory_msgs.msg import JointTrajectory
 
 WALLS = box(-2.0, 2.0, -1.6, 5.0)  # the last is beyond the scanner's reach, so it sends zeros
 STEP = 0.1
+_ANSWERED = {"asked", "command", "this step"}
 _SCAN_FIELDS = ("angle_min", "angle_max", "angle_increment", "time_increment", "scan_time")
 
 
@@ -31,7 +33,8 @@ class StandIn:
         self.lidar = LIDARS["lds01"](mount=TURTLEBOT3[0], noise=0.003)
         self.times, self.poses, self.speeds = [0.0], [np.zeros(3)], [0.0]
         self.has_odometry, self.action = True, ""
-        self._is_guarded = self._is_asked = False
+        self._heard = set()  # in this step
+        node.create_subscription(JointTrajectory, "plan", self._on_plan, 10)
         node.create_subscription(String, "intervention", self._on_action, 10)
         node.create_subscription(TwistStamped, "cmd_vel_unfiltered", self._on_asked, 10)
         self._clock = node.create_publisher(Clock, "/clock", 10)
@@ -52,9 +55,9 @@ class StandIn:
     def step(self, patience, is_over=lambda: False):
         """Move on by a step, once the last has been answered, or `patience` seconds have passed."""
         end = time.monotonic() + patience
-        while not ((self._is_guarded and self._is_asked) or is_over() or time.monotonic() > end):
+        while not (self._heard >= _ANSWERED or is_over() or time.monotonic() > end):
             self.graph.executor.spin_once(timeout_sec=0.01)
-        self._is_guarded = self._is_asked = False
+        self._heard.clear()
         self.base.run(STEP)
         x, y, yaw, v, w = self.base.state
         self.times.append(self.base.time)
@@ -76,14 +79,19 @@ class StandIn:
 
     def _on_command(self, message):
         self.base.tell(message.twist.linear.x, message.twist.angular.z)
-        self._is_guarded = True
+        self._heard.add("command")
+        self._on_plan(message)
+
+    def _on_plan(self, message):
+        """A guard that has waited long repeats its refusal, with the last step's stamp."""
+        self._heard |= {"this step"} if message.header.stamp == self.now else set()
 
     def _on_action(self, message):
         self.action = message.data
-        self._is_guarded |= message.data == "quiet"
+        self._heard |= {"command", "this step"} if message.data == "quiet" else set()
 
     def _on_asked(self, message):
-        self._is_asked |= message.header.stamp in (self.now, Time())
+        self._heard |= {"asked"} if message.header.stamp in (self.now, Time()) else set()
 
     def _sweep(self):
         def pose_at(times):

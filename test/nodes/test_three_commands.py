@@ -1,5 +1,6 @@
 """`init --nav2`, guard.launch.xml and `calibrate`, as processes, on a stand-in TurtleBot3."""
 
+import re
 import shutil
 import signal
 import subprocess
@@ -13,7 +14,7 @@ import numpy as np
 import pytest
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import Twist, TwistStamped, Vector3
 from nav2_params import NAV2_PARAMS
 from nav_msgs.msg import OccupancyGrid
 from stand_in import StandIn
@@ -90,14 +91,10 @@ class Setup:
             for each in found.values()
         ]
 
-    def ask(self, topic, speed):
-        """What a person's or Nav2's node does, in each step."""
-        publisher, message = (
-            self.graph.node.create_publisher(TwistStamped, topic, 10),
-            TwistStamped(),
-        )
-        message.twist.linear.x = speed
-        return lambda: publisher.publish(message)
+    def controller(self):
+        """A person's or Nav2's node, which asks for a speed."""
+        publisher = self.graph.node.create_publisher(TwistStamped, "cmd_vel_unfiltered", 10)
+        return lambda speed: publisher.publish(TwistStamped(twist=Twist(linear=Vector3(x=speed))))
 
 
 @pytest.fixture
@@ -135,15 +132,15 @@ def test_the_three_commands(setup):
     assert speed["dead_time"] + speed["lag"] == pytest.approx(0.2, abs=0.04)
 
     # The same guard now lets the robot drive at Nav2's full speed, and stops it at the wall.
-    ask = setup.ask("cmd_vel_unfiltered", 0.4)
-    setup.until(lambda: robot.speeds[-1] > 0.05, ask)  # once the guard has found the publisher
+    ask, robot.action = setup.controller(), ""
+    setup.until(lambda: robot.action == "passed", lambda: ask(0.0))  # the guard has found it
     begun = len(robot.speeds)
-    setup.until(lambda: len(robot.speeds) > begun + 120, ask)
+    setup.until(lambda: len(robot.speeds) > begun + 5, lambda: ask(0.0))  # and is in step again
+    setup.until(lambda: len(robot.speeds) > begun + 120, lambda: ask(0.4))
     x, y, _ = np.transpose(robot.poses[begun:])
     assert max(robot.speeds[begun:]) == pytest.approx(0.4, abs=0.01)
-    # The gap comes from this run's own fit, which varies with the load. test_drivers.py pins it.
-    assert 0 < np.minimum(np.minimum(2 - np.abs(x), y + 1.6), 5 - y).min() - RADIUS < 0.3
-    assert "not calibrated" not in str(setup.statuses())
+    assert 0 < np.minimum(np.minimum(2 - np.abs(x), y + 1.6), 5 - y).min() - RADIUS < 0.15
+    assert not re.search("not calibrated|left its bands", str(setup.statuses()))
 
 
 def test_what_stops_a_calibration(setup):
@@ -152,10 +149,10 @@ def test_what_stops_a_calibration(setup):
     assert (code, max(robot.speeds)) == (1, 0)
     assert "nothing was driven" in said
 
-    person = setup.ask("cmd_vel_unfiltered", 0.0)
+    person = setup.controller()
     for fault, expected, cause in (
         (lambda process: process.send_signal(signal.SIGINT), 130, "interrupted"),
-        (lambda process: person(), 1, "somebody else"),
+        (lambda process: person(0.0), 1, "somebody else"),
         (lambda process: setattr(robot, "has_odometry", False), 1, "no fresh odometry"),
     ):
         process = setup.calibrate("--json")

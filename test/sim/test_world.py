@@ -12,6 +12,7 @@ from sreach_ros.cli.main import main
 from sreach_ros.sim.timed_plant import Link, SteppedPlant, TimedPlant
 from sreach_ros.sim.walkers import Walkers
 from sreach_ros.sim.world import World
+from sreach_ros.viz.envelope import stopping_envelope
 from sreach_ros.wheels.footprint import Footprint
 
 WAREHOUSE = sr.load_problem(sr.example_path("warehouse"))
@@ -100,6 +101,8 @@ def test_the_envelope_holds_simulated_stops_and_little_more():
         least = np.minimum(least, clearance(envelope, states))
     assert np.mean(least < 0) <= 1e-3 and least.min() < 0.02
     assert envelope.area > np.pi * RADIUS**2
+    drawn = shapely.Polygon(stopping_envelope(plan.plan, 1e-3))
+    assert drawn.hausdorff_distance(envelope) < 0.04  # the room to turn is not drawn
 
 
 def test_init_copies_the_map_and_replaces_none(tmp_path, capsys):
