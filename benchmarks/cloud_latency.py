@@ -1,10 +1,12 @@
 """Whether a large cloud makes the monitor's cycle late: `python -m benchmarks.cloud_latency`."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,7 @@ from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 from std_msgs.msg import Bool
 from trajectory_msgs.msg import JointTrajectory
 
-DT, CYCLES = 0.1, 150
+DT, CYCLES = 0.1, 300
 _AXIS = {"dead_time": 0.1, "gain": 1.0, "lag": 0.1, "acceleration": 2.5, "braking": 2.5}
 PROBLEM = {
     "dt": DT,
@@ -40,13 +42,27 @@ def cloud_of(count: int) -> PointCloud2:
     return message
 
 
-class Probe:
-    """A robot at rest, which sends a scan and a cloud some time before each state."""
+def camera(namespace: str, count: Any, trigger: Any) -> None:
+    """A driver in a process of its own, which sends a cloud of `count` points at each trigger.
 
-    def __init__(self, namespace: str) -> None:
+    A count of 0 ends it.
+    """
+    rclpy.init()
+    node, cloud = rclpy.create_node("camera", namespace=namespace), cache(cloud_of)
+    publisher = node.create_publisher(PointCloud2, "cloud", 1)
+    while trigger.acquire() and count.value:
+        (message := cloud(count.value)).header.stamp = node.get_clock().now().to_msg()
+        publisher.publish(message)
+
+
+class Probe:
+    """A robot at rest, which sends a scan and triggers the camera some time before each state."""
+
+    def __init__(self, namespace: str, trigger: Any) -> None:
         self.node = node = rclpy.create_node("probe", namespace=namespace)
-        kinds = {"state": Odometry, "command_in": Twist, "scan": LaserScan, "cloud": PointCloud2}
+        kinds = {"state": Odometry, "command_in": Twist, "scan": LaserScan}
         self._out = {name: node.create_publisher(kind, name, 1) for name, kind in kinds.items()}
+        self._trigger = trigger
         self._answered: Any = None
         self._is_safe = True
         node.create_subscription(Bool, "safe", self._on_safe, 10)
@@ -60,12 +76,13 @@ class Probe:
     def _on_safe(self, safe: Bool) -> None:
         self._is_safe = safe.data
 
-    def cycle(self, cloud: PointCloud2, lead: float) -> float:
+    def cycle(self, lead: float) -> float:
         """The seconds from a state to its certified plan; infinite if late, NaN if refused."""
         began = time.perf_counter()
         scan = LaserScan(angle_increment=np.pi / 180, range_max=8.0, ranges=[3.0] * 360)
-        scan.header.stamp = cloud.header.stamp = self.node.get_clock().now().to_msg()
-        for name, message in (("scan", scan), ("command_in", Twist()), ("cloud", cloud)):
+        scan.header.stamp = self.node.get_clock().now().to_msg()
+        self._trigger.release()
+        for name, message in (("scan", scan), ("command_in", Twist())):
             self._out[name].publish(message)
         time.sleep(lead)
         state = Odometry()
@@ -88,23 +105,24 @@ def main() -> None:
     """Print the round trips beside clouds of each size, sent up to 30 ms before each state."""
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     namespace, random = f"/sreach_bench_{os.getpid()}", np.random.default_rng(0)
+    processes = multiprocessing.get_context("spawn")
+    points, trigger = processes.Value("i", 300), processes.Semaphore(0)
+    processes.Process(target=camera, args=(namespace, points, trigger), daemon=True).start()
     rclpy.init()
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "robot.yaml")).write_text(yaml.safe_dump(PROBLEM))
         words = ["--ros-args", "-r", f"__ns:={namespace}", "-p", f"problem:={path}"]
         monitor = subprocess.Popen([sys.executable, "-m", "sreach_ros.nodes", "monitor", *words])
         try:
-            probe = Probe(namespace)
-            while not probe.cycle(cloud_of(300), 0.0) < np.inf and monitor.poll() is None:
+            probe = Probe(namespace, trigger)
+            while not probe.cycle(0.0) < np.inf and monitor.poll() is None:
                 pass
             for count in (300, 300_000):
-                cloud = cloud_of(count)
+                points.value = count
                 for _ in range(10):  # so that the new size has arrived
-                    probe.cycle(cloud, 0.0)
+                    probe.cycle(0.0)
                 before = busy_seconds(monitor.pid)
-                times = np.sort(
-                    [probe.cycle(cloud, lead) for lead in random.uniform(0, 0.03, CYCLES)]
-                )
+                times = np.sort([probe.cycle(lead) for lead in random.uniform(0, 0.03, CYCLES)])
                 busy = 1e3 * (busy_seconds(monitor.pid) - before) / CYCLES
                 median, most = 1e3 * np.percentile(times[np.isfinite(times)], [50, 99])
                 print(
@@ -113,6 +131,8 @@ def main() -> None:
                     f"{busy:.1f} ms of processor time a cycle on its thread"
                 )
         finally:
+            points.value = 0
+            trigger.release()
             monitor.terminate()
             monitor.wait()
 

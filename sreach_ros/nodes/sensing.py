@@ -91,7 +91,7 @@ class Sensing:
 
     def _on_message(self, message: Any, info: Any) -> None:
         """A simulator's state may overtake its /clock. It then waits for the next pass."""
-        is_simulated = self._node.get_clock().ros_time_is_active
+        is_simulated = self._node.get_parameter("use_sim_time").value
         if is_simulated and (header_stamp(message) or 0.0) > seconds(self._node) + 1e-6:
             self._waiting, self._taken, self._passes = (message, info), 0, 0
             self._next_pass.trigger()
