@@ -37,6 +37,10 @@ _POSITION_SHARE = 0.85  # of the risk; the rest is for the yaw, v and w
 _EARLIER = 0.55  # times the next knot's risk, that a knot's position gets: its error is smaller
 _TAILS_PER_MOVE = 8  # either side of yaw, v and w after its noise, and of the yaw before
 _SMOOTH_SHARE = 1 / 3  # of the horizon, for which a smooth plan holds the command
+# Directions from a knot's heading. The position's errors are bounded along each.
+_WAYS = np.exp(1j * np.pi * np.arange(16) / 16)
+_SLANTS = np.abs([_WAYS.real, _WAYS.imag])
+_SPARE = 0.012  # metres kept beyond what a turn needs, since noise carries a robot past its limit
 _NO_TURN = 1e-3  # radians
 _INSTANT = 2e-6  # seconds
 
@@ -109,10 +113,12 @@ class GaussianDrive(Drive):
         ahead[:, -1], aside[:, -1] = roll * (errors[:, -2, YAW] + spin) ** 2 / 2, roll * veer
         ahead, aside, whole = np.cumsum([ahead, aside, np.hypot(ahead, aside)], axis=2)
         tilt = np.minimum(so_far := np.hstack([0 * turned[:, :1], turned.cumsum(axis=1)]), 1.0)
-        bends = np.dstack([ahead + tilt * aside, aside + tilt * ahead, whole])
-        position = bends[:, first:] + _position_errors(
+        box = np.dstack([ahead + tilt * aside, aside + tilt * ahead]).dot(_SLANTS)
+        strays = np.minimum(box, whole[..., None])[:, first:] + _position_errors(
             means[:, first:], covariances[:, first:], reaches[:, first:], _POSITION_SHARE * risk
         )
+        furthest = strays.max(axis=2) / math.cos(math.pi / (2 * len(_WAYS)))
+        position = np.dstack([strays[..., 0], strays[..., len(_WAYS) // 2], furthest])
         least = (so_far > _NO_TURN) * LEAST_BAND + LEAST_SWAY * so_far
         position = np.maximum(position, least[:, first:, None])
         return Paths(
@@ -220,11 +226,11 @@ def _room_to_turn(drive: GaussianDrive, risk: float) -> float:
     paths = drive.predict(Start(np.zeros(5)), np.zeros((1, drive.horizon, 2)), risk)
     assert paths.radii is not None
     turning = max(paths.radii[0, -1], LEAST_BAND + LEAST_SWAY * BRISK_TURN)
-    return min(float(turning - paths.bands[0, -1, ALONG]), MOST_ROOM)
+    return min(float(turning - paths.bands[0, -1, ALONG]) + _SPARE, MOST_ROOM)
 
 
 def _position_errors(means: Array, covariances: Array, reaches: Array, risk: float) -> Array:
-    """(plans, knots, 3): along and across each knot's heading, and in any direction.
+    """(plans, knots, ways): how far the position strays along each of `_WAYS`, either way.
 
     A Gaussian point of the plane lies beyond its ellipse of z deviations with chance exp(-z^2 / 2).
     """
@@ -233,11 +239,9 @@ def _position_errors(means: Array, covariances: Array, reaches: Array, risk: flo
     middle = (covariances[..., 0, 0] + covariances[..., 1, 1]) / 2
     swing = covariances[..., 0, 0] - middle + 1j * covariances[..., 0, 1]
     back = np.exp(-1j * means[..., YAW])
-    turned = (swing * back * back).real
-    found = z[:, None] * np.sqrt(
-        np.abs(middle[..., None] + np.dstack([turned, -turned, abs(swing)]))
-    )
+    turned = ((swing * back * back)[..., None] * _WAYS.conj() ** 2).real
+    found = z[:, None] * np.sqrt(np.abs(middle[..., None] + turned))
     if reaches.size:
         doubts = (reaches[..., 0, :] + 1j * reaches[..., 1, :]) * back[..., None]
-        found += np.abs(np.stack([doubts.real, doubts.imag, doubts], axis=2)).sum(axis=3)
+        found += np.abs((doubts[..., None] * _WAYS.conj()).real).sum(axis=2)
     return found

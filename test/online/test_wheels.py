@@ -101,14 +101,14 @@ def test_at_a_wall_the_robot_can_turn_and_leave_but_not_push(gap, by_scan):
 
 
 @pytest.mark.parametrize("by_scan", [False, True])
-@pytest.mark.parametrize("yaw", [-0.9, 0.9])
+@pytest.mark.parametrize("yaw", [-0.9, 0.01, 0.9])
 def test_wheels_that_do_not_drift_turn_round_at_their_limit(yaw, by_scan):
     filtered, state, actions = shield_for(ROOM, by_scan), np.array([2.5, 0, yaw, 0, 0]), set()
     for command in [[0.5, 0]] * 25 + [[0, -np.sign(yaw) * 1.5]] * 25:
         inputs, action, _ = filtered(state, command)
         state, actions = roll(state, inputs, 0.1), actions | {action}
     assert abs(state[2] - yaw) > 3
-    assert (actions, clearance(ROOM, state) < 0.12) == ({"passed", "changed"}, True)
+    assert (actions, clearance(ROOM, state) < 0.1) == ({"passed", "changed"}, True)
 
 
 def test_with_recovery_a_robot_turns_round_in_a_tight_corridor():
