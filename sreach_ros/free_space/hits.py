@@ -11,6 +11,7 @@ from sreach_ros.free_space.scan import SPACING, Sight, Sweep
 from sreach_ros.numerics import Array
 
 SAME_PLACE = 0.05  # metres along a beam, within which a new hit stands for an old one
+_SAME_SURFACE = 0.005  # metres by which a hit may lie before that of another scanner
 FREE_FOR = 1.0  # seconds for which a sweep shows space to be free
 _DROPOUT = 0.5  # seconds for which a hit outlasts beams that have no return
 _SAME_BEARING = 0.1  # radians
@@ -68,6 +69,21 @@ def updated(
         kept = Hits(*(np.concatenate(both, -1) for both in zip(kept, old.only(stays), strict=True)))
         counts = np.concatenate([counts, ~is_behind[stays]])
     return kept.only(counts.nonzero()[0]), kept
+
+
+def unless_shared(hits: Hits, sweep: Sweep, fix: Fix) -> Hits:
+    """Without those that another scanner's sweep, from a fix, saw too at about the same time."""
+    sight = sweep.sight(fix.local(hits.points))
+    is_shared = sight.has_hit & (sight.beyond > -_SAME_SURFACE) & (sight.beyond < SAME_PLACE)
+    is_shared &= np.abs(hits.marks[_TIME] - fix.time) < _DROPOUT
+    return hits.only((~is_shared).nonzero()[0])
+
+
+def unless_covered(hits: Hits, sweep: Sweep, fix: Fix, before: float) -> Hits:
+    """Without those from before a time that lie on or behind an obstacle of another scanner."""
+    sight = sweep.sight(fix.local(hits.points))
+    is_covered = sight.has_hit & (sight.beyond > -_SAME_SURFACE) & (hits.marks[_TIME] < before)
+    return hits.only((~is_covered).nonzero()[0])
 
 
 def too_near_to_return(beams: Beams, fix: Fix, old: Hits) -> Array | None:

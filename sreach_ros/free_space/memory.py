@@ -1,6 +1,8 @@
 """A short memory of what the sensors have seen, carried by odometry.
 
 - A hit stays until a beam of its sensor passes through its place, or ends there again.
+- Out of view, a hit gains drift. So one that another scanner saw too is left to that scanner, and
+  one behind that scanner's obstacles does not count for now.
 - What a sweep saw free within the last second covers the seams, dropouts and blind sectors of the
   newest.
 - What has never been seen is taken as clear within `blind_margin` of the robot, but the robot may
@@ -25,6 +27,8 @@ from sreach_ros.free_space.hits import (
     SAME_PLACE,
     Hits,
     too_near_to_return,
+    unless_covered,
+    unless_shared,
     updated,
 )
 from sreach_ros.free_space.odometry import Fix
@@ -126,8 +130,18 @@ class ScanMemory:
         if len(older) > 1 and older[0].fix.time - older[1].fix.time < _APART:
             del older[0]
         within = self.shape.reach + max(_LEAST_KEPT, self.longest_plan, 2 * seen.nearest)
-        hits, kept_hits = updated(old.kept, new.sweep, seen, fix, within, self._thinnest)
+        remembered, others = old.kept, self._other_scanners(sensor)
+        for other in others:
+            remembered = unless_shared(remembered, other.sweep, other.fix)
+        hits, kept_hits = updated(remembered, new.sweep, seen, fix, within, self._thinnest)
+        for other in others:
+            hits = unless_covered(hits, other.sweep, other.fix, before=fix.time)
         self.records = self.records | {sensor: Record((new, *older), hits, kept_hits, own, beams)}
+
+    def _other_scanners(self, sensor: str) -> list[Seen]:
+        """The newest sweep of each scanner but this sensor."""
+        others = (record for name, record in self.records.items() if name != sensor)
+        return [r.sweeps[0] for r in others if r.sweeps and r.beams and not r.beams.is_camera]
 
     def _with_rim(self, beams: Beams) -> Beams:
         """The beams, with each that is too near to measure ending on the robot's rim."""

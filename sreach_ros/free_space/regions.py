@@ -98,11 +98,9 @@ class Placed(Region):
 
 
 def along_edges(starts: Array, edges: Array, spacing: float) -> tuple[Array, Array, Array]:
-    """Points at most `spacing` apart on edges (complex), radii whose discs cover the edges, and
-    the edge that each is on.
-    """
+    """Complex edges in pieces of at most `spacing`: the middle of each, half of it, its edge."""
     counts = (np.abs(edges) / spacing + 1).astype(int)
     which = np.arange(len(counts)).repeat(counts)
     pieces, before = (edges / counts)[which], (counts.cumsum() - counts)[which]
     points = starts[which] + (np.arange(0.5, len(which)) - before) * pieces
-    return points, np.abs(pieces) / 2, which
+    return points, pieces / 2, which

@@ -46,13 +46,17 @@ class Sight(NamedTuple):
 
 
 class Boundary(NamedTuple):
-    """Points along the edge of what is free. Discs of `slack` around them cover that edge."""
+    """Pieces of the edge of what is free, anticlockwise: each one's middle, and half of it."""
 
     points: Array
-    slack: Array
+    halves: Array
+
+    def only(self, kept: Array) -> "Boundary":
+        """The pieces that an index or a mask picks."""
+        return Boundary(self.points[kept], self.halves[kept])
 
 
-_NOTHING = Boundary(np.zeros(0, dtype=complex), np.zeros(0))
+_NOTHING = Boundary(np.zeros(0, dtype=complex), np.zeros(0, dtype=complex))
 
 
 class Sweep:
@@ -104,6 +108,8 @@ class Sweep:
         # Turned by this, the first beam lies at -pi and the others at `_angles`.
         self._turn = -cmath.rect(1, -angles.item(0))
         self._angles = angles[1:] - (angles.item(0) + math.pi)
+        # `sight` goes by the arc across each gap, which bulges past its chord by less than this.
+        self._bulge = 0.002 + thinnest * _WIDEST / 8
         self.nearest_gap = smallest(self._told)  # at which the view ends without a hit
         self.hits = (self._origins + ranges * self._ways)[returned]
         self.hit_ranges = ranges[returned]
@@ -132,11 +138,15 @@ class Sweep:
             return _NOTHING, _NOTHING
         ends = self._origins + np.minimum(self._lengths, reach) * self._ways
         starts, following = ends[near], _neighbours(len(ends))[0][near]
-        points, slack, which = along_edges(starts, ends[following] - starts, SPACING)
-        if np.count_nonzero(is_wall := self._is_wall[near[which]]) == len(points):
-            return Boundary(points, slack), _NOTHING
-        is_edge = ~is_wall
-        return Boundary(points[is_wall], slack[is_wall]), Boundary(points[is_edge], slack[is_edge])
+        points, halves, which = along_edges(starts, ends[following] - starts, SPACING)
+        whole, is_wall = Boundary(points, halves), self._is_wall[near[which]]
+        if np.count_nonzero(is_wall) == len(points):
+            return whole, _NOTHING
+        return whole.only(is_wall), whole.only(~is_wall)
+
+    def just_outside(self, boundary: Boundary) -> Array:
+        """A point beside each piece of its boundary, which no equal sweep shows free."""
+        return boundary.points - 1j * self._bulge * _directions(np.angle(boundary.halves))
 
     def _gaps(self, seen: Array) -> Array:
         """The gap in whose directions each of some vectors lies."""

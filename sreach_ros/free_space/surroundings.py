@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from sreach_ros.free_space.hits import SAME_PLACE, SLACK, Hits
 from sreach_ros.free_space.memory import OWN_PARTS, Record, Seen, Shape
 from sreach_ros.free_space.odometry import Fix
 from sreach_ros.free_space.scan import SPACING, Boundary, Sight
-from sreach_ros.numerics import Array
+from sreach_ros.numerics import Array, largest
 
 UNSEEN = "unseen"  # the source of the points that bound what has been seen
 _AHEAD = math.sin(math.radians(85))  # of its width, that a robot must see in its way
+_LONG_ARC = 0.1  # metres to either side
+_ALONG_ARC = np.array([[-0.8], [-0.4], [0.4], [0.8]])  # where its discs lie, besides its middle
 
 # From one `Fix.travel` or several (count, 3), the metres and radians by which odometry may be off.
 Drift = Callable[[Array], tuple[Array, Array]]
@@ -27,6 +29,16 @@ class Points(NamedTuple):
     points: Array
     slack: Array
     what: str
+
+
+class _Discs(NamedTuple):
+    """Points in the robot's frame, and the radius around each."""
+
+    points: Array
+    slack: Array
+
+
+_Pair = TypeVar("_Pair", Boundary, _Discs)
 
 
 class _Probes(NamedTuple):
@@ -70,7 +82,7 @@ class Surroundings:
         Unless `all_sweeps`, only each sensor's newest sweep shows space to be free.
         """
         sweeps, found, unseen = self._sweeps if all_sweeps else self._newest, [], []
-        walls: dict[str, list[Boundary]] = {name: [] for name in self.records}
+        walls: dict[str, list[_Discs]] = {name: [] for name in self.records}
         for index, seen in enumerate(sweeps):
             wall, edge = seen.sweep.boundary(self._reach_from(seen, reach))
             if index >= len(self._newest):
@@ -87,8 +99,8 @@ class Surroundings:
                 what = f"a hit of {name} inside the footprint"
                 found.append(Points(OWN_PARTS, own, np.zeros(len(own)), what))
         if unseen or self._has_near_gap:
-            edge = _joined(unseen + self._around_blind_sectors(sweeps))
-            found.append(Points(UNSEEN, *edge, "the edge of what the sensors have seen"))
+            discs = _joined(unseen + self._around_blind_sectors(sweeps))
+            found.append(Points(UNSEEN, *discs, "the edge of what the sensors have seen"))
         return found
 
     def is_blind(self, direction: int) -> bool:
@@ -129,21 +141,24 @@ class Surroundings:
         return reach + math.hypot(*beams.origin) + 2 * moved
 
     def _uncovered(self, edge: Boundary, own: Seen, sweeps: list[Seen]) -> Boundary:
-        """The part of a sweep's unseen edge that neither the margin nor another sweep covers."""
-        points, slack = edge
-        kept = np.arange(len(points))
+        """The part of a sweep's unseen edge that neither the margin nor another sweep covers.
+
+        Another sweep must see past the edge. Otherwise two equal ones would remove each other's.
+        """
         if self._has_near_gap:
-            kept = kept[self._shape.distance(self.fix.carried_from(own.fix, points)) > self._margin]
+            from_rim = self._shape.distance(self.fix.carried_from(own.fix, edge.points))
+            edge = edge.only(from_rim > self._margin)
+        if len(sweeps) == 1:
+            return edge
+        outside, kept = own.sweep.just_outside(edge), np.arange(len(edge.points))
         for other in sweeps:
             if other is not own and len(kept):
-                sight = other.sweep.sight(other.fix.carried_from(own.fix, points[kept]))
+                sight = other.sweep.sight(other.fix.carried_from(own.fix, outside[kept]))
                 is_newer = other.sensor == own.sensor and other.fix.time > own.fix.time
-                kept = kept[
-                    sight.beyond >= (SAME_PLACE * sight.has_hit if is_newer else 0.0) - 1e-9
-                ]
-        return Boundary(points[kept], slack[kept])
+                kept = kept[sight.beyond >= (SAME_PLACE * sight.has_hit if is_newer else 0.0)]
+        return edge.only(kept)
 
-    def _around_blind_sectors(self, sweeps: list[Seen]) -> list[Boundary]:
+    def _around_blind_sectors(self, sweeps: list[Seen]) -> list[_Discs]:
         """Where the margin ends in unseen space. It does not turn with a robot that only turns."""
         if not self._has_near_gap:
             return []
@@ -152,7 +167,7 @@ class Surroundings:
             ring = np.concatenate([ring, self.fix.carried_from(began, swept)])
         for seen in sweeps:
             ring = ring[self._sight(seen, ring).beyond >= 0]
-        return [Boundary(ring, slack[: len(ring)])]
+        return [_Discs(ring, slack[: len(ring)])]
 
     def _sight(self, seen: Seen, points: Array) -> Sight:
         """What a sweep says about points that are given in the robot's frame."""
@@ -166,11 +181,11 @@ class Surroundings:
                 points = points[sight.ranges >= sight.told]
         return points
 
-    def _carried(self, seen: Seen, boundary: Boundary) -> Boundary:
+    def _carried(self, seen: Seen, boundary: Boundary) -> _Discs:
         """From a sweep's frame to the robot's, with the drift of the odometry in between."""
-        slack = self._shape.intrusion(boundary.slack)
+        slack = self._shape.intrusion(np.abs(boundary.halves))
         if seen.fix == self.fix == seen.last:
-            return Boundary(boundary.points, slack)
+            return _Discs(boundary.points, slack)
         points = self.fix.carried_from(seen.fix, boundary.points)
         travel = [
             max(abs(first - now), abs(last - now))
@@ -179,16 +194,28 @@ class Surroundings:
             )
         ]
         metres, radians = self._drift(np.array(travel))
-        return Boundary(points, slack + metres + radians * np.abs(points))
+        return _Discs(points, slack + metres + radians * np.abs(points))
 
-    def _placed(self, hits: Hits) -> Boundary:
+    def _placed(self, hits: Hits) -> _Discs:
+        """Remembered hits in the robot's frame, with the drift of the odometry since each.
+
+        An error in yaw moves a hit round the robot, and no nearer. A long arc gets several discs.
+        """
         points = self.fix.local(hits.points)
         metres, radians = self._drift(hits.travel_until(self.fix))
-        return Boundary(points, hits.marks[SLACK] + metres + radians * np.abs(points))
+        slack, swings = hits.marks[SLACK] + metres, radians * np.abs(points)
+        if largest(swings) < _LONG_ARC:
+            return _Discs(points, slack + swings)
+        is_long = swings >= _LONG_ARC
+        slack += np.where(is_long, swings / (len(_ALONG_ARC) + 1), swings)
+        others = points[is_long] * np.exp(1j * _ALONG_ARC * radians[is_long])
+        return _joined([_Discs(points, slack), *(_Discs(each, slack[is_long]) for each in others)])
 
 
-def _joined(parts: list[Boundary]) -> Boundary:
-    return parts[0] if len(parts) == 1 else Boundary(*map(np.concatenate, zip(*parts, strict=True)))
+def _joined(parts: list[_Pair]) -> _Pair:
+    if len(parts) == 1:
+        return parts[0]
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 @lru_cache(maxsize=8)

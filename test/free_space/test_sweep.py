@@ -68,7 +68,8 @@ def test_no_pole_or_box_reaches_into_a_sweep(seed):
         assert not any(is_free(seen, *rim))
         assert np.mean(is_free(seen, *places[180] + 0.2 * np.exp(1j * bearings))) > 0.7
         # The boundary's discs stand between the robot and the obstacle.
-        points, slack = map(np.concatenate, zip(*seen.boundary(1.0), strict=True))
+        points, halves = map(np.concatenate, zip(*seen.boundary(1.0), strict=True))
+        slack = np.abs(halves)
         assert (abs(points - places[180]) - slack).min() <= abs(rim - places[180]).min()
 
 

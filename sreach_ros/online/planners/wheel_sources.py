@@ -120,12 +120,10 @@ def _map_constraints(
             )
             continue
         ends = region.edges(place, reach).dot([1, 1j]) * np.exp(-1j * state[YAW])
-        points, half_gaps, _ = along_edges(
-            *_cut_to(ends[:, 0], ends[:, 1] - ends[:, 0], reach), _SPACING
-        )
-        found.append(
-            Obstacles(name, points, footprint.intrusion(half_gaps), f"an obstacle of the {name}")
-        )
+        near = _cut_to(ends[:, 0], ends[:, 1] - ends[:, 0], reach)
+        points, halves, _ = along_edges(*near, _SPACING)
+        slack = footprint.intrusion(np.abs(halves))
+        found.append(Obstacles(name, points, slack, f"an obstacle of the {name}"))
     return found
 
 
