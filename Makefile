@@ -28,9 +28,9 @@ INSTALL := -m pip install --quiet --no-compile
 
 export PYTEST_DISABLE_PLUGIN_AUTOLOAD := 1
 IN_PARALLEL := -p xdist.plugin --dist worksteal --maxprocesses 4 --numprocesses
-WITHOUT_ROS := $(IN_PARALLEL) auto test --ignore test/nodes
+WITHOUT_ROS := test --ignore test/nodes
 # These mostly wait for other processes, so there are more workers than cores.
-NODES := $(IN_PARALLEL) 4 test/nodes
+NODES := $(IN_PARALLEL) 3 test/nodes
 # To save time, the older libraries and Jazzy get one case of each test. `CASES=` runs all.
 # Within `make test`, the current versions then get all the others.
 CASES := --cases=last
@@ -54,7 +54,7 @@ lint: $(READY)
 	$(BIN)/python -m mypy
 
 test-library: $(READY)
-	$(BIN)/python -m pytest $(OWN_CASES) $(WITHOUT_ROS)
+	$(BIN)/python -m pytest $(OWN_CASES) $(IN_PARALLEL) auto $(WITHOUT_ROS)
 
 test-nodes: $(TF2)
 	$(BIN)/python -m pytest $(OWN_CASES) $(NODES)
@@ -64,7 +64,7 @@ test-nodes: $(TF2)
 test-older: $(OLDER)/ready
 	rm -rf $(OLDER)/source && mkdir $(OLDER)/source
 	cp -R setup.py setup.cfg package.xml config launch resource sreach_ros $(OLDER)/source
-	env -u PYTHONPATH $(OLDER)/bin/python $(INSTALL) "./$(OLDER)/source[test]" pytest-xdist \
+	env -u PYTHONPATH $(OLDER)/bin/python $(INSTALL) "./$(OLDER)/source[test]" \
 		"numpy==1.26.*" "scipy==1.11.*"
 	env -u PYTHONPATH $(OLDER)/bin/pytest -o cache_dir=$(OLDER)/cache $(CASES) $(WITHOUT_ROS)
 

@@ -13,7 +13,7 @@ into obstacles.
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -27,7 +27,6 @@ from sreach_ros.free_space.hits import (
     SAME_PLACE,
     Hits,
     too_near_to_return,
-    unless_covered,
     unless_shared,
     updated,
 )
@@ -130,18 +129,11 @@ class ScanMemory:
         if len(older) > 1 and older[0].fix.time - older[1].fix.time < _APART:
             del older[0]
         within = self.shape.reach + max(_LEAST_KEPT, self.longest_plan, 2 * seen.nearest)
-        remembered, others = old.kept, self._other_scanners(sensor)
-        for other in others:
+        remembered = old.kept
+        for other in other_scanners(self.records, sensor):
             remembered = unless_shared(remembered, other.sweep, other.fix)
         hits, kept_hits = updated(remembered, new.sweep, seen, fix, within, self._thinnest)
-        for other in others:
-            hits = unless_covered(hits, other.sweep, other.fix, before=fix.time)
         self.records = self.records | {sensor: Record((new, *older), hits, kept_hits, own, beams)}
-
-    def _other_scanners(self, sensor: str) -> list[Seen]:
-        """The newest sweep of each scanner but this sensor."""
-        others = (record for name, record in self.records.items() if name != sensor)
-        return [r.sweeps[0] for r in others if r.sweeps and r.beams and not r.beams.is_camera]
 
     def _with_rim(self, beams: Beams) -> Beams:
         """The beams, with each that is too near to measure ending on the robot's rim."""
@@ -165,6 +157,12 @@ class ScanMemory:
         if (hidden := too_near_to_return(beams, fix, old)) is not None:
             is_told = ~hidden if is_told is None else is_told & ~hidden
         return (None if is_told is None or is_told.all() else is_told), own
+
+
+def other_scanners(records: Mapping[str, Record], sensor: str) -> list[Seen]:
+    """The newest sweep of each scanner but this sensor."""
+    others = (record for name, record in records.items() if name != sensor)
+    return [r.sweeps[0] for r in others if r.sweeps and r.beams and not r.beams.is_camera]
 
 
 def _has_failed(new: Seen, older: tuple[Seen, ...], beams: Beams, portable: float) -> bool:

@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from sreach_ros.free_space.hits import SAME_PLACE, SLACK, Hits
-from sreach_ros.free_space.memory import OWN_PARTS, Record, Seen, Shape
+from sreach_ros.free_space.hits import SAME_PLACE, SLACK, Hits, unless_covered
+from sreach_ros.free_space.memory import OWN_PARTS, Record, Seen, Shape, other_scanners
 from sreach_ros.free_space.odometry import Fix
 from sreach_ros.free_space.scan import SPACING, Boundary, Sight
 from sreach_ros.numerics import Array, largest
@@ -92,7 +92,10 @@ class Surroundings:
             if len(edge.points):
                 unseen.append(self._carried(seen, self._uncovered(edge, seen, sweeps)))
         for name, record in self.records.items():
-            walls[name] += [self._placed(record.hits)] if len(record.hits.points) else []
+            hits = record.hits
+            for other in other_scanners(self.records, name) if record.sweeps else ():
+                hits = unless_covered(hits, other.sweep, other.fix, record.sweeps[0].fix.time)
+            walls[name] += [self._placed(hits)] if len(hits.points) else []
             if walls[name]:
                 found.append(Points(name, *_joined(walls[name]), f"an obstacle seen by {name}"))
             if len(own := record.own_parts):
@@ -154,8 +157,9 @@ class Surroundings:
         for other in sweeps:
             if other is not own and len(kept):
                 sight = other.sweep.sight(other.fix.carried_from(own.fix, outside[kept]))
-                is_newer = other.sensor == own.sensor and other.fix.time > own.fix.time
-                kept = kept[sight.beyond >= (SAME_PLACE * sight.has_hit if is_newer else 0.0)]
+                # The newest sweep's walls always count, so they can stand for older ones nearby.
+                is_newest = other is self.records[own.sensor].sweeps[0]
+                kept = kept[sight.beyond >= (SAME_PLACE * sight.has_hit if is_newest else 0.0)]
         return edge.only(kept)
 
     def _around_blind_sectors(self, sweeps: list[Seen]) -> list[_Discs]:

@@ -1,5 +1,6 @@
 """The nodes' entry points: start, spin, and exit 0 on SIGINT or SIGTERM."""
 
+import gc
 import signal
 import sys
 from importlib import import_module
@@ -51,6 +52,7 @@ def _spin(name: str, stop: Stop) -> None:
         node = import_module(f"sreach_ros.nodes.{name}").create(stop)
         executor = SingleThreadedExecutor()
         executor.add_node(node)
+        gc.freeze()  # so that no collection holds up a cycle by walking through the libraries
         try:
             while not stop():
                 executor.spin_once(timeout_sec=0.1)

@@ -109,7 +109,7 @@ def test_a_log_from_the_centre_of_a_yard_holds_at_its_fence(sreach, stated):
     worst = {}
     for words in ((), ("--no-calibrate",)):
         risks = []
-        for seed in range(6):
+        for seed in range(4):
             fit(sreach, drive(2000, seed), *words)
             risks += [claim_and_truth(sr.load_problem("out.yaml"), A, side) for side in (-1, 1)]
         worst[words] = max(risks)

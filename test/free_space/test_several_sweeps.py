@@ -45,6 +45,15 @@ def test_equal_sweeps_keep_the_edge_of_their_view(sensors):
         assert gaps(edge, *discs_of(memory, Fix(1.0), UNSEEN)).max() < 0.04
 
 
+@pytest.mark.parametrize("nearer", [-0.03, -0.01, 0.0, 0.01, 0.03])
+def test_older_sweeps_keep_a_wall_that_has_left_the_view(nearer):
+    bearings, memory = np.linspace(-1.5, 1.5, 180), ScanMemory(DISC, 0.03)
+    for step, (yaw, far) in enumerate([(0, 1.2), (0, 1.2 - nearer), (np.pi, 1.2)]):
+        fix = Fix(0.3 * step, yaw=yaw)
+        memory.add("scan", Beams(bearings, np.full(180, far)), fix, fix)
+    assert gaps(-1.2 * np.exp(1j * bearings), *discs_of(memory, fix, UNSEEN)).max() < 0.05
+
+
 def test_a_standing_robot_does_not_learn_to_drive_past_its_view():
     """Beams one degree apart show that no post of 1 cm stands within 0.57 m, and no more."""
     shield = sr.SafetyFilter(differential(radius=0.3, scan=True, thinnest=0.01), 1e-6, smooth=True)
@@ -87,7 +96,8 @@ def test_a_low_hit_counts_again_once_what_stood_before_it_has_gone():
     for step, (yaw, legs) in enumerate([(0, 3.0), (2, 3.0), (2, 0.5), (2, 3.0)]):
         fix = Fix(step / 10, yaw=yaw, turned=yaw)
         memory.add("high", Beams(around, np.where(np.cos(around + yaw) > 0.9, legs, 3.0)), fix, fix)
-        memory.add("low", Beams(ahead, np.where(np.abs(ahead + yaw) < 0.1, 0.8, 3.0)), fix, fix)
+        if step < 3:  # the slower sensor need not have sent anything since
+            memory.add("low", Beams(ahead, np.where(np.abs(ahead + yaw) < 0.1, 0.8, 3.0)), fix, fix)
         post = np.array([0.8 * np.exp(-1j * yaw)])
         counted.append(gaps(post, *discs_of(memory, fix, "low"))[0] < 0.01)
     assert counted == [True, True, False, True]

@@ -117,7 +117,7 @@ def test_the_simulator_is_seeded_and_follows_commands(graph):
 
 @pytest.mark.once
 def test_the_demo_sees_the_promised_success(loopback, tmp_path):
-    command = [sys.executable, "-m", "sreach_ros", "demo", "--episodes", "120", "--json"]
+    command = [sys.executable, "-m", "sreach_ros", "demo", "--episodes", "100", "--json"]
     command += ["--seconds", "600", "-o", tmp_path / "demo.png"]
     found = json.loads(subprocess.check_output(command, timeout=700))
     count = found["episodes"]

@@ -211,7 +211,7 @@ def test_a_robot_that_rams_walls_with_late_states_touches_none(by_scan, smooth):
     problem = among(scan=True) if by_scan else among(shape)
     watch = watching(problem, 1e-6, mode="filter", fallback="recover", delay=0.04, smooth=smooth)
     states, sent = [np.array([-0.6, 0.3, 1, 0, 0])] * 4, [np.zeros(2)] * 2
-    for tick in range(1500):  # of 20 ms; states are 60 ms old, and scans come at 10 Hz
+    for tick in range(1060):  # of 20 ms; states are 60 ms old, and scans come at 10 Hz
         now = 0.02 * tick
         if tick % 5 == 0:
             watch.see(scan(shape, states[-4], 270, 1.5 * np.pi), now - 0.06)

@@ -52,11 +52,11 @@ def test_query_many_agrees_with_query_and_keeps_its_promises(seed):
         sr.problem_from_mapping(integrator(noise={"variance": [0, 0.01]})),
     ],
 )
-@pytest.mark.parametrize("deadline", [0, 30])
-def test_query_many_on_other_kinds_of_sets(problem, deadline):
+def test_query_many_on_other_kinds_of_sets(problem):
     states = around(sets := sr.precompute(problem), 70)
     states[:3, 0] = np.nan, np.inf, 1e300
-    assert assert_agree(sr.Monitor(sets, deadline=deadline), states, 0.25).certified.any()
+    for deadline in (0, 30):
+        assert assert_agree(sr.Monitor(sets, deadline=deadline), states, 0.25).certified.any()
 
 
 def test_query_many_with_odd_arguments():

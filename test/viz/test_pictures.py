@@ -72,7 +72,7 @@ def test_slices_and_projections_of_an_octahedron():
 
 @pytest.mark.once
 def test_the_default_picture_tells_the_sets_from_the_tube_and_from_each_other(tmp_path):
-    sets = sr.precompute(example("geofence"))
+    sets = sr.precompute(example("geofence", vertices=32))
     sets.save("sets.json")
     assert main(["plot", "sets.json", "-o", "p.svg"]) == 0
     assert any("slice at" in text for text in words((tmp_path / "p.svg").read_bytes()))
