@@ -24,13 +24,16 @@ export MALLOC_TRIM_THRESHOLD_ ?= 268435456
 
 # Python compiles a module at its first import, and keeps that. pip would compile ten times as many.
 unexport PYTHONDONTWRITEBYTECODE
-INSTALL := -m pip install --quiet --no-compile
+INSTALL := install --quiet --no-compile
+# One pip serves all three environments, since setting up another takes as long as many tests.
+PIP := env -u PYTHONPATH $(BIN)/python -m pip
+HAS_PIP := .venv/pip-$(or $(ROS_DISTRO),wheels)
 
 export PYTEST_DISABLE_PLUGIN_AUTOLOAD := 1
 IN_PARALLEL := -p xdist.plugin --dist worksteal --maxprocesses 4 --numprocesses
 WITHOUT_ROS := test --ignore test/nodes
 # These mostly wait for other processes, so there are more workers than cores.
-NODES := $(IN_PARALLEL) 3 test/nodes
+NODES := test/nodes $(IN_PARALLEL)
 # To save time, the older libraries and Jazzy get one case of each test. `CASES=` runs all.
 # Within `make test`, the current versions then get all the others.
 CASES := --cases=last
@@ -44,7 +47,7 @@ demo: $(READY)
 test:
 	$(MAKE) --jobs 3 --output-sync --no-print-directory OWN_CASES=--cases=rest \
 		test-library test-older $(if $(PYTHON312),$(JAZZY)/ready) lint $(TF2)
-	$(MAKE) --jobs 1 --no-print-directory $(if $(PYTHON312),OWN_CASES=--cases=rest) \
+	$(MAKE) --jobs 2 --output-sync --no-print-directory $(if $(PYTHON312),OWN_CASES=--cases=rest) \
 		test-nodes test-jazzy
 
 test-current: lint test-library test-nodes
@@ -57,14 +60,14 @@ test-library: $(READY)
 	$(BIN)/python -m pytest $(OWN_CASES) $(IN_PARALLEL) auto $(WITHOUT_ROS)
 
 test-nodes: $(TF2)
-	$(BIN)/python -m pytest $(OWN_CASES) $(NODES)
+	$(BIN)/python -m pytest $(OWN_CASES) $(NODES) 3
 
 # The NumPy and SciPy of Ubuntu 24.04, without ROS, on the package as a wheel installs it. The wheel
 # is built from a fresh copy, since setuptools would add whatever an old build/ folder holds.
 test-older: $(OLDER)/ready
 	rm -rf $(OLDER)/source && mkdir $(OLDER)/source
 	cp -R setup.py setup.cfg package.xml config launch resource sreach_ros $(OLDER)/source
-	env -u PYTHONPATH $(OLDER)/bin/python $(INSTALL) "./$(OLDER)/source[test]" \
+	$(PIP) --python $(OLDER) $(INSTALL) "./$(OLDER)/source[test]" \
 		"numpy==1.26.*" "scipy==1.11.*"
 	env -u PYTHONPATH $(OLDER)/bin/pytest -o cache_dir=$(OLDER)/cache $(CASES) $(WITHOUT_ROS)
 
@@ -74,18 +77,21 @@ test-jazzy:
 	@echo "Skipped Jazzy's wheels: they need Python 3.12 (set PYTHON312), and no sourced ROS."
 else
 test-jazzy: $(JAZZY)/ready
-	PYTHONPATH="$(CURDIR)" $(JAZZY)/bin/python -m pytest $(CASES) $(NODES)
+	PYTHONPATH="$(CURDIR)" $(JAZZY)/bin/python -m pytest $(CASES) $(NODES) 2
 endif
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks
 
-# pip must keep a system's NumPy and SciPy: its Shapely and matplotlib are built against them.
-$(READY): setup.py
+$(HAS_PIP): setup.py
 	$(PYTHON) -m venv --clear $(VENV_FLAGS) .venv
-	$(BIN)/python $(INSTALL) --upgrade pip
+	$(PIP) $(INSTALL) --upgrade pip
+	touch $@
+
+# pip must keep a system's NumPy and SciPy: its Shapely and matplotlib are built against them.
+$(READY): $(HAS_PIP)
 	$(BIN)/python -m pip list --format freeze | sed -nE '/^(numpy|scipy)==/p' > .venv/keep.txt
-	$(BIN)/python $(INSTALL) --constraint .venv/keep.txt --editable ".[$(EXTRAS)]"
+	$(BIN)/python -m pip $(INSTALL) --constraint .venv/keep.txt --editable ".[$(EXTRAS)]"
 	touch $@
 
 # Only the tests need this message, and with it cmake and a C++ compiler.
@@ -93,13 +99,13 @@ $(TF2): $(READY) test/build_tf2_msgs.py
 	$(BIN)/python test/build_tf2_msgs.py
 	touch $@
 
-$(OLDER)/ready: setup.py
-	$(PYTHON) -m venv --clear $(OLDER)
+$(OLDER)/ready: setup.py | $(HAS_PIP)
+	$(PYTHON) -m venv --clear --without-pip $(OLDER)
 	touch $@
 
-$(JAZZY)/ready: setup.py test/build_tf2_msgs.py
-	$(PYTHON312) -m venv --clear $(JAZZY)
-	env -u PYTHONPATH $(JAZZY)/bin/python $(INSTALL) pytest pytest-xdist \
+$(JAZZY)/ready: setup.py test/build_tf2_msgs.py | $(HAS_PIP)
+	$(PYTHON312) -m venv --clear --without-pip $(JAZZY)
+	$(PIP) --python $(JAZZY) $(INSTALL) pip pytest pytest-xdist \
 		"numpy==1.26.*" "scipy==1.11.*" PyYAML shapely matplotlib tqdm \
 		"ros-jazzy-rclpy[fastrtps]==7.1.6" ros-jazzy-std-srvs==5.3.6 \
 		$(patsubst %,ros-jazzy-%-msgs==5.3.6,std trajectory diagnostic geometry nav sensor visualization)

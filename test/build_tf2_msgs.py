@@ -57,7 +57,7 @@ def run(*command):
 def build():
     prefix = Path(sys.prefix)
     tools = TOOLS[version("ros-rclpy").split(".")[0]]
-    run(sys.executable, "-m", "pip", "install", "catkin_pkg", "setuptools", *tools)
+    run(sys.executable, "-m", "pip", "install", "--no-compile", "catkin_pkg", "setuptools", *tools)
     for path in prefix.glob("share/*/cmake/*.cmake"):  # they name their builder's folders
         text = path.read_text()
         mended = re.sub(r"/opt/python/[^\";]*/numpy/[^\";]*", numpy.get_include(), text)

@@ -78,7 +78,7 @@ def test_a_rows_tail_is_just_above_its_closed_form(noise, terms, sign, tail):
 
 @pytest.mark.parametrize("name", NOISES)
 def test_the_double_integrator(name):
-    mapping = integrator(noise=NOISES[name])
+    mapping = integrator(noise=NOISES[name], precompute={"levels": [0.6, 0.9], "vertices": 16})
     sets = sr.sets_from_text(solved(mapping).to_text())
     assert area(sets.at(0.9)) > 0.5
     for level in (0.9, 0.8):

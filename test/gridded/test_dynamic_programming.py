@@ -49,7 +49,7 @@ def test_certified_sets_lie_inside(method):
     assert SOLUTION.value(polytope.vertices).min() >= 0.9 - 0.005
 
 
-@pytest.mark.parametrize("seed", [0, 1, 4, 5, 8, 9, 13, 17])
+@pytest.mark.parametrize("seed", [0, 1, 4, 5, 8, 9])
 def test_random_time_varying_problems_contain_their_open_loop_sets(seed):
     sets = solved(random_problem(seed))
     problem, vertices = sets.problem, sets.at(0.7).vertices

@@ -72,7 +72,7 @@ class Graph:
         if each:
             each()
         while time.monotonic() < end:
-            self.executor.spin_once(timeout_sec=0.01)
+            self.executor.spin_once(timeout_sec=max(end - time.monotonic(), 0))
 
     def wait(self, condition, each=None):
         """Handle messages until a condition holds, and call `each` every 50 ms meanwhile."""
@@ -82,6 +82,7 @@ class Graph:
             if each and time.monotonic() >= due:
                 each()
                 due = time.monotonic() + 0.05
+            self.executor.spin_once(timeout_sec=max(due - time.monotonic(), 0) if each else 0.05)
             self._catch_up()
 
     def _catch_up(self):

@@ -160,7 +160,7 @@ def test_two_monitors_and_a_changing_risk(graph, stored):
 
 @pytest.mark.once
 def test_sets_swap_without_a_pause_and_floods_are_dropped(graph, stored):
-    slow = sr.precompute(sr.load_problem(PROBLEM).with_settings(method="exact", vertices=12))
+    slow = sr.precompute(sr.load_problem(PROBLEM).with_settings(method="exact", vertices=8))
     reports, safe = graph.listen("/diagnostics", DiagnosticArray), graph.listen("safe", Bool)
     probabilities = graph.listen("probability", Float64)
     state = graph.node.create_publisher(Float64MultiArray, "state", 1)

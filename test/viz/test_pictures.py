@@ -127,7 +127,8 @@ def test_a_report_stands_alone_and_keeps_names_as_text(tmp_path):
 
 
 @pytest.mark.once
-def test_the_paper_is_reproduced(capsys, tmp_path):
+def test_the_paper_is_reproduced(capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr("sreach_ros.paper.vehicles._MAP_POINTS", 9)  # no figure is published for it
     assert main(["reproduce", "--samples", "1000", "--json"]) == 0
     table = json.loads(capsys.readouterr().out)["table"]
     compared = [line for line in table if line["published"] and "exact" not in line["quantity"]]
