@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDER := .venv-older
 JAZZY := .venv-jazzy
+UBUNTU := .venv-ubuntu
 
 # With ROS sourced, use its rclpy: the ROS wheels crash when mixed with it.
 ifdef ROS_DISTRO
@@ -13,6 +14,7 @@ EXTRAS := dev,ros
 PYTHON312 ?= $(shell for each in python3.12 $(HOME)/.pyenv/versions/3.12*/bin/python; \
 	do $$each -V >/dev/null 2>&1 && echo $$each && break; done)
 endif
+PINS := "numpy==1.26.*" "scipy==1.11.*"
 READY := .venv/ready-$(or $(ROS_DISTRO),wheels)
 TF2 := $(READY)-tf2
 
@@ -67,8 +69,7 @@ test-nodes: $(TF2)
 test-older: $(OLDER)/ready
 	rm -rf $(OLDER)/source && mkdir $(OLDER)/source
 	cp -R setup.py setup.cfg package.xml config launch resource sreach_ros $(OLDER)/source
-	$(PIP) --python $(OLDER) $(INSTALL) "./$(OLDER)/source[test]" \
-		"numpy==1.26.*" "scipy==1.11.*"
+	$(PIP) --python $(OLDER) $(INSTALL) "./$(OLDER)/source[test]" $(PINS)
 	env -u PYTHONPATH $(OLDER)/bin/pytest -o cache_dir=$(OLDER)/cache $(CASES) $(WITHOUT_ROS)
 
 # The nodes as rosdep leaves them on Ubuntu 24.04: on Jazzy, without the packages that only pip has.
@@ -99,14 +100,25 @@ $(TF2): $(READY) test/build_tf2_msgs.py
 	$(BIN)/python test/build_tf2_msgs.py
 	touch $@
 
-$(OLDER)/ready: setup.py | $(HAS_PIP)
-	$(PYTHON) -m venv --clear --without-pip $(OLDER)
+# The libraries of Ubuntu 24.04, which two environments share.
+$(UBUNTU)/ready: setup.py | $(HAS_PIP)
+	$(or $(PYTHON312),$(PYTHON)) -m venv --clear --without-pip $(UBUNTU)
+	$(PIP) --python $(UBUNTU) $(INSTALL) $(PINS) PyYAML shapely matplotlib tqdm
 	touch $@
 
-$(JAZZY)/ready: setup.py test/build_tf2_msgs.py | $(HAS_PIP)
-	$(PYTHON312) -m venv --clear --without-pip $(JAZZY)
-	$(PIP) --python $(JAZZY) $(INSTALL) pip pytest pytest-xdist \
-		"numpy==1.26.*" "scipy==1.11.*" PyYAML shapely matplotlib tqdm \
+define ON_UBUNTU
+$(or $(PYTHON312),$(PYTHON)) -m venv --clear --without-pip $(@D)
+for each in $(@D)/lib/*/site-packages; \
+	do echo "$(CURDIR)"/$(UBUNTU)/lib/*/site-packages > $$each/ubuntu.pth; done
+endef
+
+$(OLDER)/ready: $(UBUNTU)/ready
+	$(ON_UBUNTU)
+	touch $@
+
+$(JAZZY)/ready: $(UBUNTU)/ready test/build_tf2_msgs.py
+	$(ON_UBUNTU)
+	$(PIP) --python $(JAZZY) $(INSTALL) pip pytest pytest-xdist $(PINS) \
 		"ros-jazzy-rclpy[fastrtps]==7.1.6" ros-jazzy-std-srvs==5.3.6 \
 		$(patsubst %,ros-jazzy-%-msgs==5.3.6,std trajectory diagnostic geometry nav sensor visualization)
 	env -u PYTHONPATH $(JAZZY)/bin/python test/build_tf2_msgs.py

@@ -18,5 +18,4 @@ def pytest_collection_modifyitems(config, items):
     dropped = {"all": set(), "last": set(items) - last, "rest": last}[config.getoption("cases")]
     config.hook.pytest_deselected(items=list(dropped))
     items[:] = [item for item in items if item not in dropped]
-    gc.set_threshold(20_000)
     gc.freeze()  # the imported libraries stay, so no collection need walk through them
