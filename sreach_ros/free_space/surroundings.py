@@ -15,7 +15,7 @@ from sreach_ros.numerics import Array, largest
 
 UNSEEN = "unseen"  # the source of the points that bound what has been seen
 _AHEAD = math.sin(math.radians(85))  # of its width, that a robot must see in its way
-_LONG_ARC = 0.1  # metres to either side
+_LONG_ARC = 0.2  # metres to either side
 _ALONG_ARC = np.array([[-0.8], [-0.4], [0.4], [0.8]])  # where its discs lie, besides its middle
 
 # From one `Fix.travel` or several (count, 3), the metres and radians by which odometry may be off.
