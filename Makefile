@@ -27,7 +27,7 @@ export MALLOC_TRIM_THRESHOLD_ ?= 268435456
 # Python compiles a module at its first import, and keeps that. pip would compile ten times as many.
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := install --quiet --no-compile
-# One pip serves all three environments, since setting up another takes as long as many tests.
+# One pip serves all the environments, since setting up another takes as long as many tests.
 PIP := env -u PYTHONPATH $(BIN)/python -m pip
 HAS_PIP := .venv/pip-$(or $(ROS_DISTRO),wheels)
 
@@ -45,7 +45,7 @@ CASES := --cases=last
 demo: $(READY)
 	$(BIN)/sreach demo
 
-# Whatever needs no ROS runs side by side with the installs. The nodes then get the machine alone.
+# Whatever needs no ROS runs side by side with the installs. The nodes come after that.
 test:
 	$(MAKE) --jobs 3 --output-sync --no-print-directory OWN_CASES=--cases=rest \
 		test-library test-older $(if $(PYTHON312),$(JAZZY)/ready) lint $(TF2)
