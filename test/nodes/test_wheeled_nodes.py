@@ -236,9 +236,9 @@ def test_the_simulator_drives_at_a_wall_behind_the_filter(graph, tmp_path):
 
 @pytest.mark.once
 def test_the_warehouse_demo(loopback, tmp_path):
-    command = [sys.executable, "-m", "sreach_ros", "demo", "warehouse", "--json", "--cycles=300"]
+    command = [sys.executable, "-m", "sreach_ros", "demo", "warehouse", "--json", "--cycles=450"]
     figures = json.loads(subprocess.check_output(command, cwd=tmp_path))
     assert figures["contacts"] == 0 and 0 < figures["closest"] < 0.15
-    assert figures["contacts_unfiltered"] >= 1
+    assert figures["contacts_unfiltered"] >= 3
     assert min(figures["actions"]["passed"], figures["actions"]["changed"]) > 20
     assert (tmp_path / figures["picture"]).stat().st_size < 150_000

@@ -39,10 +39,13 @@ def test_areas_on_the_double_integrator(sets):
     assert max(len(polytope.vertices) for polytope in sets.polytopes) <= 32
 
 
+@pytest.mark.parametrize(
+    ("name", "vertices", "least"), [("spacecraft_p2", 32, 0.0149), ("dubins", 16, 45.34)]
+)
 @pytest.mark.once
-def test_an_area_beyond_booles_bound():
-    polytope = sr.precompute(example("spacecraft_p2", method="exact", vertices=32)).at(0.8)
-    assert area(polytope) >= 0.0149
+def test_areas_beyond_booles_bound(name, vertices, least):
+    polytope = sr.precompute(example(name, method="exact", vertices=vertices)).at(0.8)
+    assert area(polytope) >= least
 
 
 @pytest.mark.once
