@@ -12,7 +12,7 @@ import numpy as np
 
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array
-from sreach_ros.wheels.drive import SPEED, Drive, Sent, Start
+from sreach_ros.wheels.drive import SPEED, STOP, Drive, Sent, Start
 from sreach_ros.wheels.envelope import Envelope
 from sreach_ros.wheels.footprint import Footprint
 
@@ -81,11 +81,11 @@ def usability(problem: Problem, risk: float = RISK) -> Usability | None:
 
     def outline(share: float, steps: int, beyond: float = 0.0) -> Array:
         """From a steady share of top speed: its command for some more steps, and then zero."""
-        command, plans = np.array([share * top, 0.0]), np.zeros((1, problem.horizon, 2))
-        state, plans[0, :steps] = np.array([0, 0, 0, share * top_speed, 0.0]), command
-        start = Start(state, age=delay, sent=[Sent(-drive.dead_time - drive.dt, command)])
-        paths = drive.predict(start, plans[:, : drive.steps_to_judge(start, plans)], risk)
-        return ahead * Envelope(footprint, paths, np.array([ahead * beyond])).outline()
+        command, state = (share * top, 0.0), np.array([0, 0, 0, share * top_speed, 0.0])
+        plan = [command] * steps + [STOP] * (problem.horizon - steps)
+        start = Start(state, age=delay, sent=[Sent(-drive.dead_time - drive.dt, np.array(command))])
+        paths = drive.predict(start, [plan[: drive.steps_to_judge(start, [plan])]], risk)
+        return ahead * Envelope(footprint, paths, [ahead * beyond]).outline()
 
     hold, crawl = drive.hold(problem.horizon, smooth=False), CRAWL / max(abs(top_speed), CRAWL)
     return Usability(

@@ -8,7 +8,7 @@ from sreach_ros.errors import SreachError
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array, is_sane
 from sreach_ros.online.question import read_covariance, read_risk, read_state
-from sreach_ros.wheels.drive import SPEED, Sent, Start
+from sreach_ros.wheels.drive import SPEED, STOP, Sent, Start, as_commands
 
 
 class Predicted(NamedTuple):
@@ -30,7 +30,7 @@ def envelope(
     plan, before = _commands(commands, "commands"), _commands(sent, "sent")
     past = [Sent((step - len(before)) * drive.dt, inputs) for step, inputs in enumerate(before)]
     start = Start(measured, read_covariance(problem, covariance), sent=past)
-    paths = drive.predict(start, plan[None] if len(plan) else np.zeros((1, 1, 2)), read_risk(risk))
+    paths = drive.predict(start, [as_commands(plan) or [STOP]], read_risk(risk))
     after = slice(1, 1 + len(plan))
     return Predicted(paths.states(measured)[0, after, :SPEED], paths.bands[0, after])
 

@@ -46,7 +46,7 @@ class Limit(NamedTuple):
         """The wanted command, the sent one and the cause, in one sentence."""
         wanted, sent = (
             f"{round(v, 2) + 0:.2f} m/s and {round(w, 2) + 0:.2f} rad/s"
-            for v, w in (self.wanted, self.sent)
+            for v, w in (self.wanted.tolist(), self.sent.tolist())
         )
         return f"the command of {wanted} became {sent}, since {self.cause}"
 

@@ -85,7 +85,7 @@ class _Motor:
     def run(self, time: float, seconds: float) -> tuple[float, float, float, float]:
         """v, and the integrals of v, |v| and |v'|, after some seconds from a time."""
         commands = [(sent - time, value) for sent, value in self._commands]
-        ((self._speed, net, length, change),) = self._axis.follow(self._speed, commands, [seconds])
+        self._speed, net, length, change = self._axis.follow(self._speed, commands, [seconds])
         acting = time + seconds - self._axis.dead_time - 1e-9
         while len(self._commands) > 1 and self._commands[1][0] < acting:
             self._commands.popleft()

@@ -11,7 +11,7 @@ from sreach_ros.model.plan import Plan
 from sreach_ros.model.wheeled import WheeledProblem
 from sreach_ros.numerics import Array
 from sreach_ros.viz import shapes
-from sreach_ros.wheels.drive import Start, placed
+from sreach_ros.wheels.drive import Start, as_commands, placed
 from sreach_ros.wheels.envelope import Envelope
 
 
@@ -24,7 +24,9 @@ def stopping_envelope(plan: Plan, risk: float, covariance: Array | None = None) 
     problem, space = plan.problem, plan.problem.free_space
     assert space is not None
     if isinstance(problem, WheeledProblem):
-        paths = problem.drive.predict(Start(plan.state, covariance), plan.inputs[None], risk)
+        paths = problem.drive.predict(
+            Start(plan.state, covariance), [as_commands(plan.inputs)], risk
+        )
         return placed(Envelope(space.footprint, paths).outline(), plan.state)
     error = np.zeros((problem.state_size,) * 2) if covariance is None else covariance
     spreads = max(-float(ndtri(risk)), 0.0)

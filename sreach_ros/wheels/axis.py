@@ -25,48 +25,45 @@ class Axis:
 
     def follow(
         self, speed: float, commands: Sequence[tuple[float, float]], times: Sequence[float]
-    ) -> list[tuple[float, float, float, float]]:
+    ) -> list[float]:
         """From a speed at time 0: v and the integrals of v, |v| and |v'|, at each of rising times.
 
+        The four numbers of each time follow those of the one before, in one flat list.
         `commands` are (time sent, value), oldest first. Before the first, the speed is kept.
         """
-        found, target, lag, waiting = [], speed, self.lag, list(reversed(times))
+        found: list[float] = []
+        waiting, lag = [*reversed(times)], self.lag
         now = net = length = change = 0.0
-        for sent, value in (*commands, (math.inf, 0.0)):
-            acts, upcoming = sent + self.dead_time, self.gain * value
-            if upcoming == target and sent < math.inf:
-                continue
-            for seconds, rate in self._phases(speed, target) if now < acts else ():
-                gap, end, is_knot = target - speed, min(now + seconds, acts), True
-                while is_knot:  # each time within this phase, and then its end
-                    is_knot = waiting[-1] <= end
-                    passed = (waiting.pop() if is_knot else end) - now
+        for target, until in self._targets(speed, commands):
+            for seconds, rate in self._phases(speed, target):
+                end = min(now + seconds, until)
+                while now < end or waiting[-1] <= now:
+                    then = waiting[-1] if waiting[-1] < end else end
+                    passed, now = then - now, then
                     if rate:
                         gained = rate * passed
                         moved = (speed + gained / 2) * passed
                     else:
-                        gained = -gap * math.expm1(-passed / lag)
+                        gained = (speed - target) * math.expm1(-passed / lag)
                         moved = target * passed - gained * lag
-                    row = speed + gained, net + moved, length + abs(moved), change + abs(gained)
-                    if is_knot:
-                        found.append(row)
+                    speed, net = speed + gained, net + moved
+                    length, change = length + abs(moved), change + abs(gained)
+                    if now == waiting[-1]:
+                        found += speed, net, length, change
+                        del waiting[-1]
                         if not waiting:
                             return found
-                (speed, net, length, change), now = row, end
-                if now == acts:
-                    break
-            target = upcoming
         return found
 
     def follow_to_rest(
         self, speed: float, commands: Sequence[tuple[float, float]], times: Sequence[float]
-    ) -> list[tuple[float, float, float, float]]:
-        """`follow`, and one more row at rest. The last command is zero, sent by the last time."""
-        rows = self.follow(speed, commands, [*times, times[-1] + self.dead_time])
-        left, net, length, change = rows[-1]
+    ) -> list[float]:
+        """`follow`, and four more at rest. The last command is zero, sent by the last time."""
+        found = self.follow(speed, commands, [*times, times[-1] + self.dead_time])
+        left, net, length, change = found[-4:]
         roll = self.roll(left)
-        rows[-1] = 0.0, net + roll, length + abs(roll), change + abs(left)
-        return rows
+        found[-4:] = 0.0, net + roll, length + abs(roll), change + abs(left)
+        return found
 
     def roll(self, speed: float) -> float:
         """The integral of v until rest, once a command of zero acts."""
@@ -81,6 +78,18 @@ class Axis:
         else:
             slow = math.sqrt(2 * self.braking * left - (self.braking * self.lag) ** 2)
         return self.dead_time + self._seconds_until(abs(speed), 0.0, min(slow, abs(speed)))
+
+    def _targets(
+        self, speed: float, commands: Sequence[tuple[float, float]]
+    ) -> list[tuple[float, float]]:
+        """From time 0 on: each speed that the axis makes for, and until when."""
+        found, target = [], speed
+        for sent, value in commands:
+            if (upcoming := self.gain * value) != target:
+                if (acts := sent + self.dead_time) > 0:
+                    found.append((target, acts))
+                target = upcoming
+        return [*found, (target, math.inf)]
 
     def _phases(self, speed: float, target: float) -> list[tuple[float, float]]:
         """On the way to a target: the seconds of each phase, and its v', or 0 if that is the lag's.

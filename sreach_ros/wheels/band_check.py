@@ -8,7 +8,7 @@ from sreach_ros.numerics import Array
 from sreach_ros.wheels.delay_range import predict_for_any_delay
 from sreach_ros.wheels.drive import NO_PLAN, Drive, Paths, Start
 
-SLOWED = np.array([0.25, 0.6])  # m/s and rad/s
+SLOWED = 0.25, 0.6  # m/s and rad/s
 _RISK = 1e-6  # of the bands that are checked
 _FAILURES, _OF_LAST = 2, 3  # windows: one bad state spoils only the one that it begins
 _LEVER = 0.3  # metres of motion that a radian counts as
@@ -28,7 +28,7 @@ class BandCheck:
         """Note how the robot has moved from a start within its age, in the start's frame."""
         if abs(moved) + abs(turned) < 1e-3:  # its motors may be off, and it touches nothing new
             return
-        paths = predict_for_any_delay(self._drive, start, NO_PLAN, _RISK, keep_age=True)
+        paths = predict_for_any_delay(self._drive, start, [NO_PLAN], _RISK, keep_age=True)
         place, yaw, bands = paths.places[0, 0], paths.yaws[0, 0], paths.bands[0, 0]
         miss = (moved - place) * np.exp(-1j * yaw)
         errors = np.abs([miss.real, miss.imag, turned - yaw])

@@ -19,8 +19,8 @@ from scipy.special import ndtri
 from sreach_ros.numerics import Array
 
 FEWEST_WINDOWS = 20
-# The columns of a motion: v and the integrals of v, |v| and |v'|; then the same for w.
-V, AHEAD, DISTANCE, _, W, HEADING, TURNED, _ = range(8)
+# The rows of a motion: v and the integrals of v, |v| and |v'|; then the same for w.
+V, AHEAD, DISTANCE, _SPEED_CHANGE, W, HEADING, TURNED, _TURN_CHANGE = range(8)
 Terms = tuple[float, float, float, float]
 Scores = tuple[float, float, float]  # along, across and yaw
 
@@ -37,20 +37,21 @@ class Bands:
     windows: int = 100  # how many fit into the log end to end
     steps: int = 15  # in a window
 
-    def scales(self, motion: Array) -> Array:
-        """s (..., knots, 3), from the speed's `Axis.follow` beside the turn's (..., knots, 8)."""
-        found = motion.dot(self._terms[1:]) + self._terms[0]
-        swerved = (increments(motion[..., DISTANCE]) * found[..., 2]).cumsum(axis=-1)
-        found[..., 1] += self.across[3] * swerved
+    def scales(self, motion: Array, lengths: Array) -> Array:
+        """s (3, count, knots), from a motion (8, count, knots) and the increments of its D."""
+        constants, slopes = self._terms
+        found = (slopes.dot(motion.reshape(8, -1)) + constants).reshape(3, *lengths.shape)
+        found[1] += self.across[3] * np.add.accumulate(lengths * found[2], -1)
         return found
 
     @cached_property
-    def _terms(self) -> Array:
-        """(9, 3): each scale's constant, and then what it takes from each column of a motion."""
+    def _terms(self) -> tuple[Array, Array]:
+        """Each scale's constant (3, 1), and what it takes from each row of a motion (3, 8)."""
         (a0, a1, a2, a3), (c0, c1, c2, _), (y0, y1, y2, y3) = self.along, self.across, self.yaw
-        none = 0, 0, 0
-        speed, turn = [none, none, (a1, c1, y1), (a3, 0, 0)], [none, none, (a2, c2, y2), (0, 0, y3)]
-        return np.array([(a0, c0, y0), *speed, *turn], dtype=float)
+        slopes = np.zeros((3, 8))
+        slopes[:, DISTANCE], slopes[:, TURNED] = (a1, c1, y1), (a2, c2, y2)
+        slopes[0, _SPEED_CHANGE], slopes[2, _TURN_CHANGE] = a3, y3
+        return np.array([[a0], [c0], [y0]]), slopes
 
     def quantiles(self, risk: float) -> Array:
         """q (3,): the larger of an exponential tail and a Gaussian one, through the worst score."""

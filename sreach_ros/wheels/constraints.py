@@ -41,7 +41,7 @@ class Constraint(Protocol):
         """(plans,): whether each comes no nearer than the first to the parts that are too near."""
 
     def least_gaps(self, envelope: Envelope, knot: int) -> Array:
-        """(plans,): the metres from a knot of the mean path to the nearest part."""
+        """(plans,) or (1,): the metres from a knot of the mean paths to the nearest part."""
 
     def blame(self, envelope: Envelope, part: int) -> Blame:
         """One part in words, with its place and the room to it where all plans begin."""
@@ -69,8 +69,9 @@ class Obstacles(NamedTuple):
 
     def is_no_nearer(self, envelope: Envelope, gaps: Array, strict: bool) -> Array:
         """As in `Constraint`. Unless `strict`, the robot may slide along an obstacle."""
-        too_near = (gaps < 0).any(axis=0)
-        points, gaps = self.points[too_near], gaps[:, too_near]
+        if not len(too_near := (gaps.min(axis=0) < 0).nonzero()[0]):
+            return np.ones(len(gaps), dtype=bool)
+        points, gaps = self.points[too_near], gaps.take(too_near, axis=1)
         least = envelope.mean_gaps(points, envelope.knots_apart(_STRIDE)).min(axis=1)
         allowed = least[0]
         if not strict:
@@ -79,10 +80,11 @@ class Obstacles(NamedTuple):
         return ((gaps >= 0) | (least >= allowed - 1e-9)).all(axis=1)
 
     def least_gaps(self, envelope: Envelope, knot: int) -> Array:
-        return envelope.mean_gaps(self.points, [knot])[:, 0].min(axis=1)
+        plans = slice(None if knot else 1)  # all begin at the same pose
+        return envelope.mean_gaps(self.points, [knot], plans)[:, 0].min(axis=1)
 
     def blame(self, envelope: Envelope, part: int) -> Blame:
-        found = envelope.mean_gaps(self.points[part : part + 1], [0])[0, 0, 0]
+        found = envelope.mean_gaps(self.points[part : part + 1], [0], slice(1)).item()
         return Blame(self.what, complex(self.points[part]), float(found))
 
 

@@ -5,17 +5,18 @@ The drive predicts for several such times, and the bands of the middle path take
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from sreach_ros.numerics import Array
-from sreach_ros.wheels.drive import ACROSS, ALONG, YAW, Drive, Paths, Start
+from sreach_ros.wheels.drive import ACROSS, ALONG, YAW, Commands, Drive, Paths, Start
 
 _SPACING, _MOST_PAIRS = 0.03, 4  # seconds between two predictions, and how many to either side
 
 
 def predict_for_any_delay(
-    drive: Drive, start: Start, plans: Array, risk: float, *, keep_age: bool = False
+    drive: Drive, start: Start, plans: Sequence[Commands], risk: float, *, keep_age: bool = False
 ) -> Paths:
     """`drive.predict`, with bands that hold for a measurement up to `start.age_doubt` later.
 

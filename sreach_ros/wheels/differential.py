@@ -1,11 +1,9 @@
 """`model: differential`: two axes with dead times and limits, and errors that grow with motion."""
 
 import math
-import operator
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,11 +13,15 @@ from sreach_ros.numerics import Array
 from sreach_ros.wheels.axis import Axis
 from sreach_ros.wheels.bands import AHEAD, DISTANCE, HEADING, TURNED, Bands, V, W, increments
 from sreach_ros.wheels.drive import (
+    ACROSS,
+    ALONG,
     BRISK_TURN,
     MOST_ROOM,
     SPEED,
+    STOP,
     TURN,
     YAW,
+    Commands,
     Drift,
     Drive,
     Paths,
@@ -53,36 +55,38 @@ class Differential(Drive):
     def hold(self, steps: int, *, smooth: bool) -> int:
         return self._hold(_SMOOTH_HOLD if smooth else _HOLD)
 
-    def steps_to_judge(self, start: Start, plans: Array) -> int:
-        speeds, turns = np.abs(plans).max(axis=0).T.tolist()
-        held = steps = len(speeds)
-        while held and not (speeds[held - 1] or turns[held - 1]):
-            held -= 1
-        for each in start.sent:
-            speeds.append(abs(each.inputs.item(0)))
-            turns.append(abs(each.inputs.item(1)))
-        speed = max(abs(start.state.item(SPEED)), self.speed.gain * max(speeds, default=0))
-        turn = max(abs(start.state.item(TURN)), self.turn.gain * max(turns, default=0))
+    def steps_to_judge(self, start: Start, plans: Sequence[Commands]) -> int:
+        held, steps, commands = 0, len(plans[0]), {STOP}
+        for step, column in enumerate(zip(*plans, strict=True), start=1):
+            if column.count(STOP) < len(column):
+                held = step
+                commands.update(column)
+        speeds, turns = zip(*commands, *[each.inputs.tolist() for each in start.sent], strict=True)
+        speed = max(abs(start.state.item(SPEED)), self.speed.gain * max(map(abs, speeds)))
+        turn = max(abs(start.state.item(TURN)), self.turn.gain * max(map(abs, turns)))
         return min(held + self._steps_to_stop(speed, turn), steps)
 
-    def predict(self, start: Start, plans: Array, risk: float) -> Paths:
-        steps, pieces = plans.shape[1], math.ceil(self.dt / _LONGEST_PIECE - 1e-9)
+    def predict(self, start: Start, plans: Sequence[Commands], risk: float) -> Paths:
+        steps, pieces = len(plans[0]), math.ceil(self.dt / _LONGEST_PIECE - 1e-9)
         first = math.ceil(start.age / _LONGEST_PIECE - 1e-9)
         later = range(steps * pieces + 1)
         times = [start.age * knot / first for knot in range(first)]
         times += [start.age + self.dt * knot / pieces for knot in later]
         motion = self._motion(start, plans, times)
-        places = travelled(motion[..., AHEAD], motion[..., HEADING])
+        moves = increments(motion)
+        places = _along_arcs(moves[AHEAD], moves[HEADING], motion[HEADING])
         if start.covariance is None and all(each.doubt is None for each in start.sent):
-            bands = self.bands.scales(motion) * self.bands.quantiles(risk)
+            bands = self.bands.scales(motion, moves[DISTANCE])
+            bands *= self.bands.quantiles(risk)[:, None, None]
         else:
             bands = self._uncertain_bands(start, plans, times, risk, motion)
         if first or pieces > 1:
             kept = [*range(first, len(times), pieces), len(times)]
-            places, motion, bands = (each.take(kept, axis=1) for each in (places, motion, bands))
-        moves = motion[:, 1:] - motion[:, :-1]
-        speeds, yaws = motion[..., V::W], motion[..., HEADING]
-        return Paths(places, yaws, speeds, bands, moves[..., DISTANCE], moves[..., TURNED])
+            places, motion, bands = (each.take(kept, axis=-1) for each in (places, motion, bands))
+            moves = increments(motion)
+        speeds, bands = motion[V::W].transpose(1, 2, 0), bands.transpose(1, 2, 0)
+        lengths, turns = moves[DISTANCE, :, 1:], moves[TURNED, :, 1:]
+        return Paths(places, motion[HEADING], speeds, bands, lengths, turns)
 
     def move(self, states: Array, inputs: Array, seconds: float) -> Array:
         starts, pieces = (
@@ -91,8 +95,11 @@ class Differential(Drive):
         )
         times = np.linspace(0, seconds, pieces + 1).tolist()
         both = np.hstack([starts, np.zeros((len(starts), 2)) + inputs]).tolist()
+        shape = len(both), len(times), 4
         speed, turn = (
-            np.array([axis.follow(row[at], [(-math.inf, row[at + 2])], times) for row in both])
+            np.reshape(
+                [axis.follow(row[at], [(-math.inf, row[at + 2])], times) for row in both], shape
+            )
             for axis, at in ((self.speed, SPEED), (self.turn, TURN))
         )
         moved = travelled(speed[..., 1], turn[..., 1])[:, -1] * np.exp(1j * starts[:, YAW])
@@ -139,35 +146,42 @@ class Differential(Drive):
     def _motion(
         self,
         start: Start,
-        plans: Array,
+        plans: Sequence[Commands],
         times: Sequence[float],
         side: int = 0,
         errors: Sequence[float] = (0.0, 0.0),
     ) -> Array:
-        """Both axes under each plan (plans, times + 1, 8), with a last knot at rest.
+        """Both axes under each plan (8, plans, times + 1), with a last knot at rest.
 
         A `side` of 1 or -1 gives the highest or lowest speeds that the errors and doubts allow.
         """
-        begins = [start.age + step * self.dt for step in range(plans.shape[1] + 1)]
-        axes = []
-        for index, columns in enumerate(plans.transpose(2, 0, 1).tolist()):
-            axis, followed = self.turn if index else self.speed, {}
+        begins = [start.age + step * self.dt for step in range(len(plans[0]) + 1)]
+        columns = [tuple(zip(*plan, STOP, strict=True)) for plan in plans]
+        values: list[float] = []
+        for index, axis in enumerate((self.speed, self.turn)):
             speed = start.state.item(SPEED + index) + side * errors[index]
             sent = [
                 (time, inputs.item(index) + (0 if doubt is None else side * doubt.item(index)))
                 for time, inputs, doubt in start.sent
             ]
-            for column in set(keys := [(*each, 0.0) for each in columns]):  # many plans share one
-                commands = [*sent, *zip(begins, column, strict=True)]
-                followed[column] = axis.follow_to_rest(speed, commands, times)
-            axes.append(chain.from_iterable(map(followed.__getitem__, keys)))
-        values = chain.from_iterable(map(operator.add, *axes))
-        return np.fromiter(values, float).reshape(len(plans), -1, 8)
+            followed: dict[tuple[float, ...], list[float]] = {}  # many plans share an axis
+            for both in columns:
+                if (column := both[index]) not in followed:
+                    commands = [*sent, *zip(begins, column, strict=True)]
+                    followed[column] = axis.follow_to_rest(speed, commands, times)
+                values += followed[column]
+        motion = np.fromiter(values, float, len(values)).reshape(2, len(plans), -1, 4)
+        return motion.transpose(0, 3, 1, 2).reshape(8, len(plans), -1)
 
     def _uncertain_bands(
-        self, start: Start, plans: Array, times: Sequence[float], risk: float, motion: Array
+        self,
+        start: Start,
+        plans: Sequence[Commands],
+        times: Sequence[float],
+        risk: float,
+        motion: Array,
     ) -> Array:
-        """The bands, with the error of the measured state and the doubts about the commands.
+        """The bands (3, plans, knots), with the state's error and the doubts about the commands.
 
         A limit on acceleration cannot be linearised. But a speed that starts higher, under
         commands that are no lower, stays higher. So two more paths of each axis enclose them all.
@@ -184,37 +198,40 @@ class Differential(Drive):
         low, high = (
             self._motion(start, plans, times, side, errors[SPEED:].tolist()) for side in (-1, 1)
         )
-        bands = self.bands.scales(np.maximum(np.maximum(low, high), motion))
-        bands *= self.bands.quantiles(risk)
-        above, below = (
-            increments(gap.transpose(2, 0, 1)[[AHEAD, HEADING]])
-            for gap in (high - motion, motion - low)
-        )
+        most = np.maximum(np.maximum(low, high), motion)
+        bands = self.bands.scales(most, increments(most[DISTANCE]))
+        bands *= self.bands.quantiles(risk)[:, None, None]
+        above, below = (increments(gap[AHEAD::W]) for gap in (high - motion, motion - low))
         apart = np.maximum(above, below)
         ahead, yaw = apart[0].cumsum(axis=1), errors[YAW] + apart[1].cumsum(axis=1)
-        aside = ((increments(motion[..., DISTANCE]) + apart[0]) * np.minimum(yaw, 2)).cumsum(axis=1)
+        aside = ((increments(motion[DISTANCE]) + apart[0]) * np.minimum(yaw, 2)).cumsum(axis=1)
         # Each error was made along or across an earlier heading, up to `turned` from the knot's.
-        turned, tilt = np.minimum(motion[..., TURNED] + yaw / 2, 1), np.minimum(yaw, 1)
-        along = bands[..., 0] + ahead + aside * turned + bands[..., 1] * tilt
-        across = bands[..., 1] + aside + ahead * turned + bands[..., 0] * tilt
+        turned, tilt = np.minimum(motion[TURNED] + yaw / 2, 1), np.minimum(yaw, 1)
+        along = bands[ALONG] + ahead + aside * turned + bands[ACROSS] * tilt
+        across = bands[ACROSS] + aside + ahead * turned + bands[ALONG] * tilt
         # The position's error lies in an ellipse, whose half-width is taken along each axis.
-        ways = np.exp(2j * (motion[..., HEADING] + start.state[YAW]))
+        ways = np.exp(2j * (motion[HEADING] + start.state[YAW]))
         radius = math.sqrt(-2 * math.log(share))
         middle = (pose[0, 0] + pose[1, 1]) / 2
         swing = (pose[0, 0] - pose[1, 1]) / 2 * ways.real + pose[0, 1] * ways.imag
         along += radius * np.sqrt(np.abs(middle + swing))
         across += radius * np.sqrt(np.abs(middle - swing))
-        return np.stack([along, across, bands[..., 2] + yaw], axis=2)
+        return np.array([along, across, bands[YAW] + yaw])
 
 
 def travelled(distances: Array, yaws: Array) -> Array:
-    """The places (..., knots) after the integrals of v and of w, with an arc between two knots.
+    """The places (..., knots) after the integrals of v and of w, with an arc between two knots."""
+    return _along_arcs(increments(distances), increments(yaws), yaws)
+
+
+def _along_arcs(lengths: Array, turns: Array, yaws: Array) -> Array:
+    """The ends of arcs (..., knots), from each one's signed length, turn and last heading.
 
     An arc that turns by t has a chord along its middle heading, of exp(-t^2 / 24) of its length.
     """
-    turns = increments(yaws)
-    chords = increments(distances) * np.exp(1j * yaws - turns * (0.5j + turns / 24))
-    return chords.cumsum(axis=-1)
+    exponents = np.empty(turns.shape, dtype=complex)
+    exponents.real, exponents.imag = turns * turns / -24, yaws - turns / 2
+    return np.add.accumulate(lengths * np.exp(exponents), -1)
 
 
 @lru_cache(maxsize=64)

@@ -21,7 +21,11 @@ BRISK_TURN = 0.6  # radians in one plan
 # The least band of a robot that turns: metres, and metres more for each radian. Its turning centre
 # may be off the axle, which wheel odometry does not show.
 LEAST_BAND, LEAST_SWAY = 0.015, 0.04
-NO_PLAN = np.zeros((1, 0, 2))  # its path has the knot at which a plan would begin, and that at rest
+
+Command = tuple[float, float]  # v and w. Plain floats are quicker than arrays of two
+Commands = Sequence[Command]  # a plan, with one for each step
+STOP = 0.0, 0.0
+NO_PLAN: Commands = ()  # its path has the knot at which a plan would begin, and that at rest
 
 
 class Sent(NamedTuple):
@@ -83,6 +87,11 @@ class Paths(NamedTuple):
         return np.dstack([places.real, places.imag, self.yaws + measured[YAW], self.speeds])
 
 
+def as_commands(inputs: Array) -> Commands:
+    """From an array (steps, 2)."""
+    return [(speed, turn) for speed, turn in inputs.tolist()]
+
+
 def placed(points: Array, state: Array) -> Array:
     """Complex points of the robot's frame at a state, as (count, 2) in the state's own frame."""
     turned = points * np.exp(1j * state[YAW])
@@ -110,8 +119,8 @@ class Drive(ABC):
     dead_time: float  # the longest that a command waits before it acts
 
     @abstractmethod
-    def predict(self, start: Start, plans: Array, risk: float) -> Paths:
-        """The paths under plans (count, steps, 2), after each of which the command is zero."""
+    def predict(self, start: Start, plans: Sequence[Commands], risk: float) -> Paths:
+        """The paths under plans of one length, after each of which the command is zero."""
 
     @abstractmethod
     def move(self, states: Array, inputs: Array, seconds: float) -> Array:
@@ -122,7 +131,7 @@ class Drive(ABC):
         """For how many of its steps a plan holds its command, before it stops."""
 
     @abstractmethod
-    def steps_to_judge(self, start: Start, plans: Array) -> int:
+    def steps_to_judge(self, start: Start, plans: Sequence[Commands]) -> int:
         """How many first steps of some plans give the same envelope as all of them."""
 
     @abstractmethod

@@ -12,12 +12,13 @@ for the bands, however many obstacles there are.
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from sreach_ros.numerics import Array, largest
-from sreach_ros.wheels.drive import ALONG, YAW, Paths
+from sreach_ros.wheels.drive import ACROSS, ALONG, YAW, Commands, Paths
 from sreach_ros.wheels.footprint import Footprint
 
 _ROUNDING = 1e-6  # of a length, in single precision
@@ -29,7 +30,7 @@ class Schedule(NamedTuple):
     age: float  # seconds from the measurement to the first knot
     sooner: float  # seconds by which each may come before its time
     dt: float
-    plans: Array  # (count, steps, 2)
+    plans: Sequence[Commands]
 
 
 class Envelope:
@@ -37,7 +38,7 @@ class Envelope:
 
     It is in the robot's frame at the measurement, and in metres.
 
-    `beyond` (plans,) draws each out by so many metres past its place of rest, forwards or back.
+    `beyond` draws each out by so many metres past its place of rest, forwards or back.
     Only obstacles that move need the `schedule`.
     """
 
@@ -45,24 +46,23 @@ class Envelope:
         self,
         footprint: Footprint,
         paths: Paths,
-        beyond: Array | None = None,
+        beyond: Sequence[float] = (),
         schedule: Schedule | None = None,
     ) -> None:
         self.footprint, self.paths, self.schedule = footprint, paths, schedule
-        places, yaws = paths.places, paths.yaws
+        places, yaws, bands = paths.places, paths.yaws, paths.bands.transpose(2, 0, 1)
         self.centres = (places[:, :-1] + places[:, 1:]) / 2  # (plans, steps)
         self.headings = np.exp(0.5j * (yaws[:, :-1] + yaws[:, 1:]))
         self._half_lengths, turns = paths.lengths / 2, paths.turns / 2
-        if beyond is not None:
-            self.centres[:, -1] += (half := beyond / 2) * self.headings[:, -1]
+        if any(beyond):
+            self.centres[:, -1] += (half := np.divide(beyond, 2)) * self.headings[:, -1]
             self._half_lengths[:, -1] += np.abs(half)
-        bands = np.maximum(paths.bands[:, :-1], paths.bands[:, 1:])
-        self._tilt, self._swing = np.minimum(turns, 1.0), turns + bands[..., YAW]
-        box = bands[..., :YAW]  # (plans, steps, 2): along and across
-        box[..., ALONG] += self._half_lengths
-        self._box = box + self._tilt[..., None] * box[..., ::-1]
+        bands = np.maximum(bands[..., :-1], bands[..., 1:])
+        self._tilt, self._swing = np.minimum(turns, 1.0), turns + bands[YAW]
+        along, across = bands[ALONG] + self._half_lengths, bands[ACROSS]
+        self._box = along + self._tilt * across, across + self._tilt * along
         # One circle holds the envelopes of all the paths. It is tightest around the first.
-        sizes = np.hypot(self._box[..., 0], self._box[..., 1])
+        sizes = np.hypot(*self._box)
         first, last = self.centres.item(0, 0), self.centres.item(0, -1)
         growth = (sizes.item(0, -1) - sizes.item(0, 0)) / max(abs(last - first), 1e-9)
         self.middle: complex = first + (last - first) * min((1 + growth) / 2, 1.0)
@@ -81,21 +81,19 @@ class Envelope:
         """(plans, points): at least how far each point is from each envelope; negative inside."""
         lifted = np.empty((3, len(points)), dtype=np.float32)
         lifted[0], lifted[1], lifted[2] = points.real, points.imag, 1.0
-        # Single precision is twice as quick. What it may round away is taken off.
-        beyond = self.faces.reshape(3, -1).astype(np.float32).T.dot(lifted)
-        least = beyond.reshape(*self._supports.shape, len(points)).max(axis=0).min(axis=1)
-        return least - _ROUNDING * (abs(self.middle) + self.radius + 1)
+        beyond = (self._single_faces @ lifted).reshape(*self.faces.shape[1:], len(points))
+        return np.minimum.reduce(np.maximum.reduce(beyond), 1)
 
-    def mean_gaps(self, points: Array, knots: Sequence[int]) -> Array:
+    def mean_gaps(self, points: Array, knots: Sequence[int], plans: slice = slice(None)) -> Array:
         """(plans, knots, points): from the footprint on each mean path, without the bands."""
-        places, yaws = self.paths.places[:, knots, None], self.paths.yaws[:, knots, None]
-        return self.footprint.distance((points - places) * np.exp(-1j * yaws))
+        places, yaws = (each[plans].take(knots, axis=1) for each in self.paths[:2])
+        return self.footprint.distance_at(places, yaws, points)
 
     def knots_apart(self, stride: float) -> list[int]:
         """The first and the last knot, and one whenever some rim has moved by so many metres."""
         moves = (self.paths.lengths + self.footprint.reach * self.paths.turns).max(axis=0)
-        strides = np.diff(moves.cumsum() // stride, prepend=0)
-        return [0, *(1 + np.flatnonzero(strides[:-1])).tolist(), -1]
+        strides = [0.0, *(moved // stride for moved in accumulate(moves.tolist()))]
+        return [0, *(k for k in range(1, len(moves)) if strides[k] > strides[k - 1]), -1]
 
     def outline(self, plan: int = 0) -> Array:
         """The closed outline of one path's envelope, as complex points."""
@@ -113,11 +111,19 @@ class Envelope:
         return np.array(getattr(whole, "exterior", whole.convex_hull.exterior).coords).dot([1, 1j])
 
     @cached_property
+    def _single_faces(self) -> Array:
+        """`faces` (count, 3) in single precision, which is twice as quick, less its rounding."""
+        faces = self.faces.reshape(3, -1).astype(np.float32)
+        faces[2] -= _ROUNDING * (abs(self.middle) + self.radius + 1)
+        return faces.T
+
+    @cached_property
     def _supports(self) -> Array:
         """(normals, plans, steps): how far each step's shape reaches from its centre."""
-        slants = self.footprint.slants
-        box = self._box.dot(slants)
+        slants, shape = self.footprint.slants, (-1, *self._swing.shape)
+        box = slants.dot(np.array(self._box).reshape(2, -1)).reshape(shape)
         if (radii := self.paths.radii) is not None:  # these cut the corners of the bands
-            path = self._half_lengths[..., None] * (slants[0] + self._tilt[..., None] * slants[1])
-            box = np.minimum(box, path + np.maximum(radii[:, :-1], radii[:, 1:])[..., None])
-        return (box + self.footprint.support(self._swing)).transpose(2, 0, 1)
+            ahead, aside = slants.T[..., None, None]
+            path = self._half_lengths * (ahead + self._tilt * aside)
+            box = np.minimum(box, path + np.maximum(radii[:, :-1], radii[:, 1:]))
+        return box + self.footprint.support(self._swing)

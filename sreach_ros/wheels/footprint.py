@@ -18,6 +18,8 @@ class Footprint:
     def __init__(self, corners: Array, rounding: float = 0.0) -> None:
         self.corners, self.rounding = corners, rounding
         self._sides = np.roll(corners, -1) - corners
+        self._middles = (corners + self._sides / 2)[:, None]
+        self._half_sides = np.abs(self._sides)[:, None] / 2
         self.is_disc = len(corners) == 1
         self.reach = float(np.abs(corners).max()) + rounding  # from the turning centre
         self.left = float(corners.imag.max()) + rounding
@@ -55,13 +57,13 @@ class Footprint:
 
     @cached_property
     def slants(self) -> Array:
-        """(2, normals): how far a metre along the heading, and one across, reach along each."""
-        return np.abs([self.normals.real, self.normals.imag])
+        """(normals, 2): how far a metre along the heading, and one across, reach along each."""
+        return np.abs(np.column_stack([self.normals.real, self.normals.imag]))
 
     def support(self, turns: Array) -> Array:
-        """How far it reaches along each normal (..., normals), if turned by up to some radians."""
+        """How far it reaches along each normal (normals, ...), if turned by up to some radians."""
         rows = np.ceil(np.minimum(turns, math.pi) / _TURN_STEP).astype(int)
-        return self._supports.take(rows, axis=0)
+        return self._supports.take(rows, axis=1)
 
     def reach_towards(self, ways: Array, turns: Array) -> Array:
         """`support`, along any unit directions. The two arrays are broadcast together."""
@@ -72,12 +74,14 @@ class Footprint:
         """The metres from its rim to each complex point of its frame; negative inside."""
         if self.is_disc:
             return np.abs(points) - self.rounding
-        # Each point from the middle of each side: past that side's ends, and out from it.
-        x, y = points.real.ravel(), points.imag.ravel()
-        along, out = self._side_frames @ np.array([x, y, np.ones(len(x))])
-        past = np.maximum(np.abs(along) - np.abs(self._sides)[:, None] / 2, 0)
-        gaps = np.sqrt((past * past + out * out).min(axis=0))
-        return np.copysign(gaps, out.max(axis=0)).reshape(points.shape) - self.rounding
+        return self._to_sides(self._own_frames, points.ravel()).reshape(points.shape)
+
+    def distance_at(self, places: Array, yaws: Array, points: Array) -> Array:
+        """(..., points): `distance` to each of some points, with it standing at each pose (...)."""
+        if self.is_disc:
+            return self.distance(points - places[..., None])
+        frames = self._side_frames(places.ravel(), yaws.ravel())
+        return self._to_sides(frames, points).reshape(*places.shape, len(points))
 
     def intrusion(self, half_gaps: Array) -> Array:
         """How far it can reach between two points that are twice so far apart, and outside it."""
@@ -107,17 +111,34 @@ class Footprint:
         length = np.ptp(self.corners.real)
         return f"a polygon of {len(self.corners)} corners, {length:g} m by {self.width:g} m"
 
+    def _side_frames(self, places: Array, yaws: Array) -> Array:
+        """(2 sides poses, 3): times (x, y, 1), a point along each side from its middle, and out."""
+        turned = np.exp(1j * yaws)
+        ways = self._side_ways * turned
+        offsets = -(ways.conj() * (self._middles * turned + places)).real
+        return np.array([ways.real, ways.imag, offsets]).reshape(3, -1).T
+
+    def _to_sides(self, frames: Array, points: Array) -> Array:
+        """The distance to the rim for each pose of some `_side_frames`, and each point."""
+        lifted = np.array([points.real, points.imag, np.ones(len(points))])
+        along, out = (frames @ lifted).reshape(2, len(self._sides), -1)
+        past = np.abs(along, out=along) - self._half_sides
+        squares = np.square(np.maximum(past, 0.0, out=past), out=past) + out * out
+        return np.copysign(np.sqrt(squares.min(axis=0)), out.max(axis=0)) - self.rounding
+
     @cached_property
-    def _side_frames(self) -> Array:
-        """(2, sides, 3): times (x, y, 1), a point along each side and out from it."""
-        ways = self._sides / np.abs(self._sides) * np.array([[1], [-1j]])
-        offsets = -(ways.conj() * (self.corners + self._sides / 2)).real
-        return np.stack([ways.real, ways.imag, offsets], axis=2)
+    def _side_ways(self) -> Array:
+        """(2, sides, 1): the unit direction along each side, and that out from it."""
+        return (self._sides / np.abs(self._sides) * np.array([[1], [-1j]]))[..., None]
+
+    @cached_property
+    def _own_frames(self) -> Array:
+        return self._side_frames(np.zeros(1), np.zeros(1))
 
     @cached_property
     def _supports(self) -> Array:
         turns = np.arange(0, math.pi + _TURN_STEP, _TURN_STEP)
-        return self.reach_towards(self.normals, turns[:, None])
+        return self.reach_towards(self.normals[:, None], turns)
 
 
 def _shares(length: float, spacing: float) -> Array:

@@ -7,6 +7,7 @@ across it. While those two errors stay within their bands, the sums are added to
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -23,8 +24,10 @@ from sreach_ros.wheels.drive import (
     LEAST_SWAY,
     MOST_ROOM,
     SPEED,
+    STOP,
     TURN,
     YAW,
+    Commands,
     Drift,
     Drive,
     Paths,
@@ -79,18 +82,18 @@ class GaussianDrive(Drive):
     def hold(self, steps: int, *, smooth: bool) -> int:
         return max(int(smooth * _SMOOTH_SHARE * steps), 1)
 
-    def steps_to_judge(self, start: Start, plans: Array) -> int:
-        return int(plans.shape[1])  # the noise goes on to the horizon
+    def steps_to_judge(self, start: Start, plans: Sequence[Commands]) -> int:
+        return len(plans[0])  # the noise goes on to the horizon
 
     def move(self, states: Array, inputs: Array, seconds: float) -> Array:
         return (
             self.unicycle.move(np.asarray(states), inputs, seconds) + seconds / self.dt * self.bias
         )
 
-    def predict(self, start: Start, plans: Array, risk: float) -> Paths:
+    def predict(self, start: Start, plans: Sequence[Commands], risk: float) -> Paths:
         track, lags = self.track(start, plans), [self.unicycle.speed_lag, self.unicycle.turn_lag]
         means, covariances, reaches = self._with_rest(track)
-        first, last = len(track.durations) - plans.shape[1], track.means[:, -1]
+        first, last = len(track.durations) - len(plans[0]), track.means[:, -1]
         spreads = np.sqrt(np.abs(covariances.diagonal(axis1=2, axis2=3)))
         tails = _TAILS_PER_MOVE * means.shape[1]
         errors = -ndtri((1 - _POSITION_SHARE) * risk / tails) * spreads + np.abs(reaches).sum(
@@ -132,13 +135,13 @@ class GaussianDrive(Drive):
             radii=position[..., 2],
         )
 
-    def track(self, start: Start, plans: Array) -> Track:
-        """From the measurement to the end of plans (count, steps, 2). Positions begin at zero."""
-        past, (count, steps, _) = self._past(start), plans.shape
+    def track(self, start: Start, plans: Sequence[Commands]) -> Track:
+        """From the measurement to the end of some plans. Positions begin at zero."""
+        past, count, steps = self._past(start), len(plans), len(plans[0])
         durations = np.array(past.durations + [self.dt] * steps)
         inputs, state = np.empty((count, len(durations), 2)), start.state * [0, 0, 1, 1, 1]
         inputs[:, : len(past.inputs)] = np.reshape(past.inputs, (-1, 2))
-        inputs[:, len(past.inputs) :] = plans
+        inputs[:, len(past.inputs) :] = np.reshape(plans, (count, steps, 2))
         biases = np.outer(durations / self.dt, self.bias)
         ends, by_state, by_input, lengths = self.unicycle.drive(state, inputs, durations, biases)
         covariances = np.empty((count, len(durations) + 1, 5, 5))
@@ -223,7 +226,7 @@ class GaussianDrive(Drive):
 @lru_cache(maxsize=16)
 def _room_to_turn(drive: GaussianDrive, risk: float) -> float:
     """By how much a turning robot's band in any direction exceeds a standing one's along it."""
-    paths = drive.predict(Start(np.zeros(5)), np.zeros((1, drive.horizon, 2)), risk)
+    paths = drive.predict(Start(np.zeros(5)), [[STOP] * drive.horizon], risk)
     assert paths.radii is not None
     turning = max(paths.radii[0, -1], LEAST_BAND + LEAST_SWAY * BRISK_TURN)
     return min(float(turning - paths.bands[0, -1, ALONG]) + _SPARE, MOST_ROOM)

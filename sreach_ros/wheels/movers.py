@@ -104,7 +104,7 @@ def _times(envelope: Envelope) -> tuple[Array, Array, Array]:
     sizes = np.array([1.0, _swing(envelope)])
     speeds = np.abs(paths.speeds) * sizes
     is_fast = (speeds > AT_REST).any(axis=2)[:, :-1]
-    is_fast[:, :-1] |= (plans * sizes).any(axis=2)
+    is_fast[:, :-1] |= (np.array(plans) * sizes).any(axis=2)
     moving = np.logical_or.accumulate(is_fast[:, ::-1], axis=1)[:, ::-1]
     times = np.zeros((len(plans), 1)) + (age + dt * np.arange(speeds.shape[1]))
     times[:, -1] = times[:, -2]

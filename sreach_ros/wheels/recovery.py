@@ -12,10 +12,10 @@ import numpy as np
 from sreach_ros.free_space.memory import OWN_PARTS
 from sreach_ros.numerics import Array
 from sreach_ros.wheels.choice import Plans
-from sreach_ros.wheels.drive import YAW
+from sreach_ros.wheels.drive import STOP, YAW, Command
 from sreach_ros.wheels.scene import Judged, Scene
 
-FASTEST = np.array([0.1, 0.3])  # m/s and rad/s
+FASTEST = 0.1, 0.3  # m/s and rad/s
 _AVERAGED = 3  # cycles, over which the gap is measured
 _LEAST_LOSS = 0.005  # metres of a gap, which a scanner's noise can take
 _RETRY_AFTER, _RETRY_GAP = 1.0, 0.02  # seconds, and metres
@@ -41,18 +41,18 @@ class Recovery:
         self._stuck_for = 0.0  # seconds, with the gap lost and no way to regain it
 
     def command(
-        self, scene: Scene, plans: Plans, wanted: Array, state: Array, *, steer: bool
+        self, scene: Scene, plans: Plans, wanted: Command, state: Array, *, steer: bool
     ) -> Judged | None:
         """The plan nearest to the wanted command that keeps the rule; None if only braking does."""
-        speed, turn = np.clip(wanted, -FASTEST, FASTEST).tolist()
+        speed, turn = (min(max(a, -most), most) for a, most in zip(wanted, FASTEST, strict=True))
         aside = [FASTEST[1] * side for side in (0, 1, -1) if steer and speed]
-        tried = [[speed, each] for each in sorted({turn, *aside}, key=lambda w: abs(w - turn))]
-        commands = plans.limited(np.array([[0.0, 0.0], *tried, [0.0, turn]]))
+        tried = [(speed, each) for each in sorted({turn, *aside}, key=lambda w: abs(w - turn))]
+        commands = [plans.limited(each) for each in (STOP, *tried, (0.0, turn))]
         judged = scene.judge(plans.of(commands))
         lost = self._note(float(_least_gaps(judged, knot=0)[0]), state)
-        allowed = (np.abs(commands).sum(axis=1) > 0) & _is_no_nearer(judged, strict=self._is_lost)
-        if self._is_lost:
-            allowed &= commands[:, 1] * math.remainder(lost[YAW], math.tau) >= 0
+        way_back = math.remainder(lost[YAW], math.tau) if self._is_lost else 0.0
+        allowed = np.array([each != STOP and each[1] * way_back >= 0 for each in commands])
+        allowed &= _is_no_nearer(judged, strict=self._is_lost)
         if self._is_lost and not allowed.any():
             behind = lost[:2].dot([math.cos(state[YAW]), math.sin(state[YAW])])
             judged = scene.judge(plans.of(_creeps(plans, behind)))
@@ -79,17 +79,19 @@ class Recovery:
         return self._began[1] - state
 
 
-def _creeps(plans: Plans, back: float) -> Array:
+def _creeps(plans: Plans, back: float) -> list[Command]:
     """Braking, then forwards and back. The way `back`, in metres, need not be in view."""
-    creeps = np.array([[0.0, 0.0], [FASTEST[0], 0.0], [-FASTEST[0], 0.0]])
-    was_there = creeps[:, :1] * back > FASTEST[0] * _LEAST_LOSS
-    return np.where(was_there, plans.within_limits(creeps), plans.limited(creeps))
+    creeps = {way: (way * FASTEST[0], 0.0) for way in (0, 1, -1)}
+    return [
+        plans.within_limits(creep) if way * back > _LEAST_LOSS else plans.limited(creep)
+        for way, creep in creeps.items()
+    ]
 
 
 def _is_no_nearer(judged: Judged, strict: bool) -> Array:
     """(plans,): whether each comes no nearer than the first, which brakes, to what is too near."""
     found = np.ones(len(judged.plans), dtype=bool)
-    for constraint, envelope, gaps in judged.checks:
+    for constraint, envelope, gaps, _ in judged.checks:
         found &= constraint.is_no_nearer(envelope, gaps, strict)
     return found
 
@@ -97,7 +99,7 @@ def _is_no_nearer(judged: Judged, strict: bool) -> Array:
 def _least_gaps(judged: Judged, knot: int) -> Array:
     """(plans,): from a knot of each mean path to the nearest thing that is not the robot's own."""
     found = np.full(len(judged.plans), math.inf)
-    for constraint, envelope, _ in judged.checks:
+    for constraint, envelope, _, _ in judged.checks:
         if constraint.source != OWN_PARTS:
             found = np.minimum(found, constraint.least_gaps(envelope, knot))
     return found

@@ -10,7 +10,7 @@ from wheeled import laser, unicycle
 
 import sreach_ros as sr
 from sreach_ros.free_space.movers.discs import Movers
-from sreach_ros.wheels.drive import Start
+from sreach_ros.wheels.drive import Start, as_commands
 from sreach_ros.wheels.movers import MovingDiscs
 from sreach_ros.wheels.scene import Scene, Source
 
@@ -94,8 +94,8 @@ def test_a_clear_plan_is_at_rest_before_any_disc_reaches_it_and_few_others_are(s
         )
         plan[: rng.integers(4)] = rng.uniform(-0.5, 0.8), rng.uniform(-1, 1)
         source = Source(Start(state), lambda _: [discs])
-        judged = Scene(robot.drive, robot.free_space.footprint, [source], 0.1).judge(plan[None])
-        ((near, _, found),), gaps = judged.checks, np.ones(len(places))
+        scene = Scene(robot.drive, robot.free_space.footprint, [source], 0.1)
+        ((near, _, found, _),), gaps = scene.judge([as_commands(plan)]).checks, np.ones(len(places))
         gaps[np.isin(places, near.movers.places)] = found[0]
 
         path, times = simulate(state, plan, 2.0), np.arange(0, 2.0, 0.005)[:, None]

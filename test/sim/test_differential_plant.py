@@ -6,7 +6,7 @@ import pytest
 import sreach_ros as sr
 from sreach_ros.sim.plant import make_robot
 from sreach_ros.sim.timed_plant import Link, SteppedPlant, TimedPlant
-from sreach_ros.wheels.drive import Sent, Start
+from sreach_ros.wheels.drive import Sent, Start, as_commands
 
 SPEED = {"dead_time": 0.25, "gain": 0.8, "lag": 0.02, "acceleration": 0.5, "braking": 1.0}
 TURN = {"dead_time": 0.1, "gain": 1.0, "lag": 0.1, "acceleration": 3.2, "braking": 3.2}
@@ -37,7 +37,7 @@ def test_its_errors_grow_with_the_motion_and_stay_inside_the_bands():
         state = [robot.step(0, before) for _ in range(10)][-1]
         plan = np.repeat(held, 5, axis=0)
         ends = np.array([robot.step(0, inputs) for inputs in plan])
-        paths = drive.predict(Start(state, sent=[Sent(-1.0, before)]), plan[None], 0.1)
+        paths = drive.predict(Start(state, sent=[Sent(-1.0, before)]), [as_commands(plan)], 0.1)
         means = paths.states(state)[0, 1:-1]
         off = (ends - means)[:, :2].dot([1, 1j]) * np.exp(-1j * means[:, 2])
         errors = np.column_stack([off.real, off.imag, (ends - means)[:, 2]])

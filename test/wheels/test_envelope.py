@@ -7,7 +7,7 @@ from scipy.stats import binom
 from wheeled import BOX, LONG, SPREADS, Wheels, among, axes, differential, step
 
 import sreach_ros as sr
-from sreach_ros.wheels.drive import Sent, Start
+from sreach_ros.wheels.drive import Sent, Start, as_commands
 from sreach_ros.wheels.envelope import Envelope
 
 FIELD = shapely.box(-50, -50, 50, 50)
@@ -96,7 +96,7 @@ def test_no_footprint_within_the_bands_reaches_a_point_that_is_clear(seed):
     problem = differential(FIELD, footprint=footprint)
     start = Start(rng.uniform(-1, 1, 5) * [0, 0, 0, 0.5, 1.5], sent=[Sent(-1, np.zeros(2))])
     plan = np.vstack([np.tile(rng.uniform(-1, 1, 2) * [0.5, 1.5], (3, 1)), np.zeros((7, 2))])
-    paths = problem.drive.predict(start, plan[None], 1e-9)
+    paths = problem.drive.predict(start, [as_commands(plan)], 1e-9)
     envelope, robot = Envelope(problem.free_space.footprint, paths), Wheels(start.state)
     for tick, inputs in enumerate(plan.repeat(4, axis=0)):
         pose = robot.drive(inputs, 0.025)[:3]

@@ -10,7 +10,7 @@ from sreach_ros.fitting.driving.windows import Windows
 from sreach_ros.fitting.method import rounded
 from sreach_ros.numerics import Array
 from sreach_ros.wheels.axis import Axis
-from sreach_ros.wheels.bands import Bands
+from sreach_ros.wheels.bands import DISTANCE, Bands, increments
 from sreach_ros.wheels.differential import travelled
 from sreach_ros.wheels.drive import LEAST_BAND, LEAST_SWAY
 
@@ -30,11 +30,16 @@ class Errors(NamedTuple):
     """How far each window strays from its mean path, and the motion along that."""
 
     sizes: Array  # (count, knots, 3): along and across the mean heading, and in yaw
-    motion: Array  # (count, knots, 8), as for `Bands.scales`
+    motion: Array  # (count, knots, 8), each as in `Bands.scales`
+
+    def scales(self, bands: Bands) -> Array:
+        """s (count, knots, 3) along each window."""
+        motion = self.motion.transpose(2, 0, 1)
+        return bands.scales(motion, increments(motion[DISTANCE])).transpose(1, 2, 0)
 
     def scores(self, bands: Bands) -> Array:
         """Each window's largest error on each axis, in scales (count, 3)."""
-        return (self.sizes / (bands.scales(self.motion) + 1e-12)).max(axis=1)
+        return (self.sizes / (self.scales(bands) + 1e-12)).max(axis=1)
 
 
 @dataclass(frozen=True)
@@ -63,12 +68,12 @@ def errors_of(windows: Windows, speed_axis: Axis, turn_axis: Axis) -> Errors:
 def likeliest_scales(errors: Errors, measured: Array) -> Bands:
     """The terms of the three scales. The yaw's come first, since the last term across is theirs."""
     bands, stride = Bands(), int(measured.sum()) // _MOST_ERRORS + 1
-    sizes, motion, measured = (each[::stride] for each in (*errors, measured))
+    errors, measured = Errors(*(each[::stride] for each in errors)), measured[::stride]
     for name, axis in (("yaw", 2), ("along", 0), ("across", 1)):
         units = (_with(bands, name, unit) for unit in np.eye(4))
-        terms = np.column_stack([each.scales(motion)[measured, axis] for each in units])
+        terms = np.column_stack([errors.scales(each)[measured, axis] for each in units])
         least = np.array(FLOORS[name]) / _LARGE_QUANTILE
-        bands = _with(bands, name, _likeliest(sizes[measured, axis], terms, least))
+        bands = _with(bands, name, _likeliest(errors.sizes[measured, axis], terms, least))
     return bands
 
 

@@ -6,6 +6,7 @@ No state is interpolated. Every pose is in the frame of the window's first.
 import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class Windows:
             self.commands[:, index] if commands is None else commands,
             self._time_lists,
         )
-        flat = np.fromiter((value for row in rows for knot in row for value in knot), float)
+        flat = np.fromiter(chain.from_iterable(rows), float)
         return flat.reshape(*self.times.shape, 4)
 
     @cached_property

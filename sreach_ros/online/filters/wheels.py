@@ -1,7 +1,6 @@
 """The filter of a wheeled robot: the nearest clear plan, else a recovery, else the brakes."""
 
 import math
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from sreach_ros.online.question import Question
 from sreach_ros.online.verdict import Limit
 from sreach_ros.wheels.band_check import SLOWED
 from sreach_ros.wheels.choice import Choice, Plans, choose
+from sreach_ros.wheels.drive import STOP, Command, as_commands
 from sreach_ros.wheels.movers import PEOPLE
 from sreach_ros.wheels.recovery import FASTEST, Recovery
 from sreach_ros.wheels.scene import Judged, Scene
@@ -39,7 +39,7 @@ class _SpeedLimit(NamedTuple):
     """A limit on the size of commands, and its `Limit.source` and `Limit.cause`."""
 
     source: str
-    fastest: Array  # (2,)
+    fastest: Command
     why: str
 
 
@@ -51,8 +51,8 @@ class _Cycle(NamedTuple):
     question: Question
     scene: Scene
     plans: Plans
-    wanted: Array
-    allowed: Array  # the wanted command, within the limits
+    wanted: Command
+    allowed: Command  # the wanted command, within the limits
     time: float
 
 
@@ -81,19 +81,21 @@ class WheelFilter(Filter):
     ) -> Filtered:
         planner = settings.monitor.planner(question.step)
         assert isinstance(planner, WheelPlanner)
-        fastest = reduce(np.minimum, (each.fastest for each in _speed_limits(settings, question)))
+        limits = [each.fastest for each in _speed_limits(settings, question)]
+        fastest = min(limits)[0], min([turn for _, turn in limits])
+        wanted = command.item(0), command.item(1)
         scene, plans = planner.scene(question), planner.plans(question, settings.smooth, fastest)
-        allowed = plans.limited(command[None])[0]
-        cycle = _Cycle(settings, planner, question, scene, plans, command, allowed, time)
+        allowed = plans.limited(wanted)
+        cycle = _Cycle(settings, planner, question, scene, plans, wanted, allowed, time)
 
         choice = choose(scene, plans, allowed, steer=settings.steer)
         onward = None if choice.best.is_clear else self._rest_of_last_plan(cycle, choice.best)
         recovering = None if onward else self._recovering(cycle, choice)
         best = onward or recovering or choice.best
 
-        sent: Array | None = plans.command(best).copy()
+        sent: Array | None = np.array(plans.command(best))
         if best.is_clear:
-            action = "passed" if plans.command(best).tolist() == command.tolist() else "changed"
+            action = "passed" if plans.command(best) == wanted else "changed"
             self._adopt(cycle, best)
         elif onward and self._last:
             self._last.player.sent = self._last.player.index_at(time)
@@ -126,29 +128,31 @@ class WheelFilter(Filter):
             return None
         if (left := math.floor((last.stops - cycle.time) / dt + 1e-3) - cycle.question.sent) < 1:
             return None
-        rest = cycle.scene.judge(cycle.plans._replace(hold=left).of(last.player.held))
+        held = as_commands(last.player.held[None])
+        rest = cycle.scene.judge(cycle.plans._replace(hold=left).of(held))
         is_safer = rest.clearance > braking.clearance + _SAFER and rest.clears(PEOPLE)
         return rest if rest.is_clear or is_safer else None
 
     def _recovering(self, cycle: _Cycle, choice: Choice) -> Judged | None:
         """A recovery's plan, if the certified one barely moves the robot and it does better."""
-        if choice.wanted.is_clear or not (cycle.settings.recover and cycle.allowed.any()):
+        if choice.wanted.is_clear or not (cycle.settings.recover and any(cycle.allowed)):
             return None
-        speed, turn = given = np.abs(cycle.plans.command(choice.best))
-        half_speed, half_turn = np.minimum(np.abs(cycle.allowed), FASTEST) / 2
+        speed, turn = map(abs, cycle.plans.command(choice.best))
+        half_speed, half_turn = (min(abs(cycle.allowed[i]), FASTEST[i]) / 2 for i in (0, 1))
         # A robot with room to spare gets on by certified commands, however small.
         gets_on = (speed >= half_speed or choice.spare >= _SPARE) and turn >= half_turn
         if choice.best.is_clear and (gets_on or speed >= FASTEST[0] / 2):
             return None
         state, steer = cycle.question.belief.mean, cycle.settings.steer
         found = self._recovery.command(cycle.scene, cycle.plans, cycle.allowed, state, steer=steer)
-        return found if found and (np.abs(cycle.plans.command(found)) > given).any() else None
+        found_speed, found_turn = cycle.plans.command(found) if found else STOP
+        return found if abs(found_speed) > speed or abs(found_turn) > turn else None
 
     def _adopt(self, cycle: _Cycle, judged: Judged) -> None:
-        question, inputs = cycle.question, judged.plan
-        plan = Plan(self._problem, question.belief.mean, inputs)
+        question = cycle.question
+        plan = Plan(self._problem, question.belief.mean, np.array(judged.plan))
         player = Player(plan, cycle.time, question.belief, sent=question.sent)
-        held = question.sent + sum(map(any, inputs[question.sent :].tolist()))
+        held = question.sent + sum(map(any, judged.plan[question.sent :]))
         self._last = _LastPlan(player, cycle.scene, cycle.time + held * self._problem.dt)
         self._recovery.end()
 
@@ -162,7 +166,7 @@ class WheelFilter(Filter):
         try:
             scene = last.scene.after(sent, elapsed, risk)
             steps = len(inputs) if scene.is_whole else len(inputs) - first
-            is_clear = scene.judge(np.zeros((1, steps, 2))).is_clear
+            is_clear = scene.judge([[STOP] * steps]).is_clear
         except Refusal:
             return False
         if is_clear:
@@ -178,9 +182,9 @@ def _speed_limits(settings: Settings, question: Question) -> list[_SpeedLimit]:
         found.append(_SpeedLimit("left_bands", SLOWED, why))
     if question.crowd and question.crowd.is_too_many:
         why = "the robot is slowed among more movers than people.most"
-        found.append(_SpeedLimit("too_many_movers", np.array([SLOWED[0], math.inf]), why))
+        found.append(_SpeedLimit("too_many_movers", (SLOWED[0], math.inf), why))
     why = f"the speed limit is {most:g} m/s"
-    return [*found, _SpeedLimit("speed_limit", np.array([most, math.inf]), why)]
+    return [*found, _SpeedLimit("speed_limit", (most, math.inf), why)]
 
 
 def _explain_change(cycle: _Cycle, judged: Judged, sent: Array | None) -> Limit | None:
@@ -188,9 +192,10 @@ def _explain_change(cycle: _Cycle, judged: Judged, sent: Array | None) -> Limit 
 
     `judged` is the plan of the wanted command, once that has been scaled into the limits.
     """
-    wanted, sent = cycle.wanted, np.zeros(2) if sent is None else sent
-    if sent.tolist() == wanted.tolist():
+    sent = np.zeros(2) if sent is None else sent
+    if tuple(sent.tolist()) == cycle.wanted:
         return None
+    wanted = np.array(cycle.wanted)
     if not judged.is_clear:
         return cycle.planner.limit(cycle.question, judged, wanted, sent)
     limits = _speed_limits(cycle.settings, cycle.question)

@@ -15,16 +15,15 @@ from sreach_ros.model.wheeled import WheeledProblem
 from sreach_ros.numerics import Array
 from sreach_ros.online.planners.base import cause_of_shortfall
 from sreach_ros.online.planners.candidates import LEAST_RISK
+from sreach_ros.online.planners.command_limits import NO_LIMIT, CommandLimits
 from sreach_ros.online.planners.wheel_sources import sources, start_of, tube_rows
 from sreach_ros.online.question import Question
 from sreach_ros.online.sensing.scan_warnings import own_parts_warning
 from sreach_ros.online.verdict import Limit, Verdict
 from sreach_ros.wheels.choice import Plans, choose
-from sreach_ros.wheels.drive import placed
+from sreach_ros.wheels.drive import STOP, Command, as_commands, placed
 from sreach_ros.wheels.footprint import Footprint
 from sreach_ros.wheels.scene import Judged, Scene
-
-_NO_LIMIT, _NOTHING = np.full(2, np.inf), np.zeros((0, 2))
 
 
 class WheelPlanner:
@@ -34,6 +33,7 @@ class WheelPlanner:
         self.problem, self.step, self._steps = problem, step, problem.horizon - step
         self._footprint = problem.free_space.footprint if problem.free_space else Footprint.disc(0)
         self._tube = tube_rows(problem, step)
+        self._limits = CommandLimits(problem.input_set)
 
     def answer(self, question: Question) -> Verdict:
         """The verdict on the plan that brakes."""
@@ -42,7 +42,7 @@ class WheelPlanner:
     def closest(self, question: Question, command: Array) -> Verdict:
         """The verdict on the clear plan nearest to a command."""
         plans = self.plans(question)
-        allowed = plans.limited(command[None])[0]
+        allowed = plans.limited((command.item(0), command.item(1)))
         return self.verdict(
             question, choose(self.scene(question), plans, allowed, steer=False).best
         )
@@ -61,18 +61,18 @@ class WheelPlanner:
             whole=self._tube is not None,
         )
 
-    def plans(self, question: Question, smooth: bool = False, fastest: Array = _NO_LIMIT) -> Plans:
-        """The maker of this cycle's plans. `fastest` (2,) limits |v| and |w| further."""
+    def plans(self, question: Question, smooth: bool = False, fastest: Command = NO_LIMIT) -> Plans:
+        """The maker of this cycle's plans. `fastest` limits |v| and |w| further."""
         if question.sent == self._steps:
             raise Refusal("bad_command", "no step is left in which to stop")
         hold = self.problem.drive.hold(self._steps, smooth=smooth)
-        committed = _NOTHING if question.committed is None else question.committed
+        committed = () if question.committed is None else as_commands(question.committed)
         is_blind = question.scan.surroundings.is_blind if question.scan else lambda _: False
-        return Plans(committed, hold, self._steps, partial(self._limited, fastest), is_blind)
+        return Plans(committed, hold, self._steps, partial(self._limits.scaled, fastest), is_blind)
 
     def verdict(self, question: Question, judged: Judged, limit: Limit | None = None) -> Verdict:
         """The verdict on the chosen plan. Nothing else certifies a wheeled robot."""
-        state, inputs = question.belief.mean, judged.plan
+        state, inputs = question.belief.mean, np.array(judged.plan)
         outline = partial(_outline, judged, state)
         movers = partial(question.crowd.placed, state) if question.crowd else None
         why = f"; {limit.reason}" if limit else ""
@@ -119,7 +119,7 @@ class WheelPlanner:
         )
 
     def _braking(self, question: Question) -> Judged:
-        return self.scene(question).judge(self.plans(question).of(np.zeros(2)))
+        return self.scene(question).judge(self.plans(question).of([STOP]))
 
     def _shortfall(self, question: Question, judged: Judged) -> tuple[str, str, str | None]:
         """The code, the reason and the limiting constraint of a refusal."""
@@ -133,7 +133,7 @@ class WheelPlanner:
             where = f"{what} is not met" if source == "tube" else f"the robot overlaps {what}"
             return "outside_tube", f"the state is outside the tube: {where}", what
         unit = "" if source == "tube" else " m"
-        plan = "this command" if judged.plan[question.sent].any() else "a stop"
+        plan = "this command" if any(judged.plan[question.sent]) else "a stop"
         reason = f"{plan} needs {needed:.3f}{unit} of room to {what}, and has {found:.3f}{unit}"
         if source == UNSEEN and space and found <= space.blind_margin + SPACING:
             cause = f"the scan has a blind sector, and blind_margin is below {needed:.2g} m: "
@@ -150,25 +150,9 @@ class WheelPlanner:
 
     def _plan(self, question: Question, inputs: Array) -> Plan:
         start = start_of(self.problem, question.belief)
-        paths = self.problem.drive.predict(start, inputs[None], question.risk)
+        paths = self.problem.drive.predict(start, [as_commands(inputs)], question.risk)
         path = paths.states(start.state)[0, :-1]
         return Plan(self.problem, path[0], inputs, predicted=path)
-
-    def _limited(self, fastest: Array, commands: Array) -> Array:
-        """Commands (count, 2) scaled into the limits, which keeps their curvature.
-
-        A v or w whose sign the input set forbids becomes zero first, so that the other is kept.
-        """
-        limits = self.problem.input_set
-        is_outside, is_fast = commands.dot(limits.A.T) > limits.b, np.abs(commands) > fastest
-        if not (np.count_nonzero(is_outside) or np.count_nonzero(is_fast)):
-            return commands
-        commands = np.where(np.where(commands > 0, *limits.bounding_box[::-1]) == 0, 0.0, commands)
-        used = np.hstack([commands.dot(limits.A.T), np.abs(commands)])
-        allowed = np.concatenate([limits.b, fastest])
-        shares = np.divide(allowed, used, np.ones(used.shape), where=used > allowed).min(axis=1)
-        shares[shares < 1] *= 1 - 1e-12
-        return np.clip(commands * shares[:, None], *limits.stated_bounds)
 
 
 def _outline(judged: Judged, state: Array) -> Array:

@@ -189,14 +189,15 @@ class Perception:
                 f"{sensor.name} has had no return at all, which is how a dead {sensor.driver} looks"
             )
             raise Refusal("bad_scan", f"{reason}; check it, or put something into its view")
-        times = beams.times if beams.times is not None and len(beams.times) > 1 else np.zeros(1)
-        first, sweep = smallest(times), largest(times) - smallest(times)
+        times, first, sweep = beams.times, 0.0, 0.0
+        if times is not None and len(times) > 1:
+            first, sweep = smallest(times), largest(times) - smallest(times)
         if sweep > self.timeout(estimator.problem, sensor):
             raise Refusal("stale_scan", f"by its time_increment, the scan took {sweep:.3g} s")
         start = min(heard.stamp + first, now - sweep)  # its last beam is not yet to come
         knots = [start + sweep * knot / (_KNOTS - 1) for knot in range(_KNOTS if sweep else 1)]
         fixes, moves = estimator.fixes(knots), None
-        if fixes[0][1:3] != fixes[-1][1:3]:
+        if times is not None and fixes[0][1:3] != fixes[-1][1:3]:
             places = fixes[0].local(np.array([fix.place for fix in fixes]))
             yaws, when = [fix.yaw - fixes[0].yaw for fix in fixes], times + (start - first)
             moves = Moves(np.interp(when, knots, places), np.interp(when, knots, yaws))

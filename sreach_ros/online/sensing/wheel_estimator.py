@@ -116,7 +116,7 @@ class WheelEstimator(Estimator):
 
     def _mean_move(self, start: Start) -> tuple[complex, float]:
         """The predicted step, in the robot's frame, and turn over `start.age` seconds."""
-        paths = self.problem.drive.predict(start, NO_PLAN, 0.1)
+        paths = self.problem.drive.predict(start, [NO_PLAN], 0.1)
         return complex(paths.places[0, 0]), float(paths.yaws[0, 0])
 
     def _check_bands(self, check: BandCheck, seen: Measurement) -> None:
@@ -138,7 +138,7 @@ class UnicycleTimeline(WheelTimeline):
 
     def motion(self, start: float, end: float, state: Array) -> Motion:
         """The motion from `start` to `end`, linearised along the path from `state`."""
-        track = self.problem.drive.track(self.start(Measurement(start, state), end), NO_PLAN)
+        track = self.problem.drive.track(self.start(Measurement(start, state), end), [NO_PLAN])
         A, reach = np.eye(5), track.reaches[0, -1] if track.reaches.size else None
         for move in track.by_state[0]:
             A = move.dot(A)
