@@ -62,7 +62,7 @@ test-library: $(READY)
 	$(BIN)/python -m pytest $(OWN_CASES) $(IN_PARALLEL) auto $(WITHOUT_ROS)
 
 test-nodes: $(TF2)
-	$(BIN)/python -m pytest $(OWN_CASES) $(NODES) 3
+	$(BIN)/python -m pytest $(OWN_CASES) $(NODES) 4
 
 # The NumPy and SciPy of Ubuntu 24.04, without ROS, on the package as a wheel installs it. The wheel
 # is built from a fresh copy, since setuptools would add whatever an old build/ folder holds.

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+from functools import cache
 from pathlib import Path
 
 import sreach_ros as sr
@@ -11,16 +12,20 @@ ORDER = [
     *("text", "free_space", "wheels", "model", "bounds", "solver", "sets", "offline", "online"),
     *("sim", "gridded", "fitting", "viz", "paper", "nodes", "demo", "cli"),
 ]
-MODULES = {
-    ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_bytes())
-    for path in PACKAGE.rglob("*.py")
-    if not path.name.startswith("__")
-}
 
 
-def imported(tree):
-    """Every name that a module imports, in functions and for type checkers too."""
-    for node in ast.walk(tree):
+@cache
+def imports():
+    """By module, every name that it imports, in functions and for type checkers too."""
+    return {
+        ".".join(path.relative_to(PACKAGE).with_suffix("").parts): set(imported(path))
+        for path in PACKAGE.rglob("*.py")
+        if not path.name.startswith("__")
+    }
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -28,11 +33,13 @@ def imported(tree):
             yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
 
 
-IMPORTS = {
-    name: {each.removeprefix("sreach_ros.") for each in imported(tree) if "sreach_ros." in each}
-    & set(MODULES)
-    for name, tree in MODULES.items()
-}
+def own_imports():
+    """By module, the package's modules that it imports."""
+    return {
+        name: {each.removeprefix("sreach_ros.") for each in used if "sreach_ros." in each}
+        & set(imports())
+        for name, used in imports().items()
+    }
 
 
 def layer(module):
@@ -41,22 +48,20 @@ def layer(module):
 
 
 def test_each_package_imports_only_from_those_before_it():
-    upwards = [
-        (name, used) for name in IMPORTS for used in IMPORTS[name] if layer(used) > layer(name)
-    ]
-    assert upwards == []
+    pairs = [(name, each) for name, used in own_imports().items() for each in used]
+    assert [(name, used) for name, used in pairs if layer(used) > layer(name)] == []
 
 
 def test_no_imports_run_in_a_circle():
-    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(MODULES)
+    assert len(list(graphlib.TopologicalSorter(own_imports()).static_order())) == len(imports())
 
 
 def test_only_the_adapters_import_ros():
-    def uses_ros(tree):
-        roots = {name.split(".")[0] for name in imported(tree)}
+    def uses_ros(used):
+        roots = {name.split(".")[0] for name in used}
         return any(root.startswith("rcl") or root.endswith(("_msgs", "_srvs")) for root in roots)
 
-    assert {name.split(".")[0] for name, tree in MODULES.items() if uses_ros(tree)} == {
+    assert {name.split(".")[0] for name, used in imports().items() if uses_ros(used)} == {
         "nodes",
         "demo",
     }

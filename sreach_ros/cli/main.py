@@ -4,6 +4,7 @@ Exits 0 on success, 1 for "not certified" or a failed validation, and 2 for bad 
 """
 
 import argparse
+import gc
 import io
 import os
 import re
@@ -28,6 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         try:
             options = _parse(sys.argv[1:] if arguments is None else arguments)
+            if arguments is None:  # the process is ours, and ends sooner if the libraries just stay
+                gc.freeze()
             return int(options.run(options))
         finally:
             if sys.stdout:

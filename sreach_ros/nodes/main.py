@@ -28,6 +28,7 @@ def run(name: str) -> int:
     stop = Stop()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: setattr(stop, "fired", True))
+    gc.disable()  # imports leave little garbage, and collecting meanwhile slows the start
     try:
         require_ros()
         _spin(name, stop)
@@ -49,10 +50,13 @@ def _spin(name: str, stop: Stop) -> None:
 
     start_ros()
     try:
-        node = import_module(f"sreach_ros.nodes.{name}").create(stop)
+        module = import_module(f"sreach_ros.nodes.{name}")
+        gc.freeze()  # so that no collection holds up a cycle by walking through the libraries
+        gc.enable()
+        node = module.create(stop)
         executor = SingleThreadedExecutor()
         executor.add_node(node)
-        gc.freeze()  # so that no collection holds up a cycle by walking through the libraries
+        gc.freeze()  # nor through the node's own lasting objects
         try:
             while not stop():
                 executor.spin_once(timeout_sec=0.1)

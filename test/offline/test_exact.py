@@ -60,7 +60,8 @@ def test_tight_vertices_and_blends_hold_in_a_long_simulation(sets):
             )
 
 
-def test_loading_recomputes_sampled_certificates(sets):
+def test_loading_recomputes_sampled_certificates():
+    sets = solved(integrator(precompute={"levels": [0.6, 0.9], "method": "exact", "vertices": 4}))
     assert sr.sets_from_text(sets.to_text()).at(0.9).certificate == "sampled"
     document = json.loads(sets.to_text())
     document["sets"][0]["probabilities"][3] += 0.001
@@ -169,16 +170,16 @@ def test_evaluate_on_a_random_walk_that_stays_negative(steps, truth):
 
 
 @pytest.mark.once
-def test_evaluate_against_simulation(sets):
-    plan = np.full((7, 1), -0.05)
-    found = sr.evaluate(sets.problem, [0.5, 0.3], plan, step=3)
+def test_evaluate_against_simulation():
+    problem, plan = sr.problem_from_mapping(integrator()), np.full((7, 1), -0.05)
+    found = sr.evaluate(problem, [0.5, 0.3], plan, step=3)
     count = successes(integrator(), [0.5, 0.3], plan, 200_000, step=3)
     low, high = binomtest(count, 200_000).proportion_ci(0.999)
     assert found.boole < found.low < high
     assert low < found.high
-    assert sr.evaluate(sets.problem, [0, 0], np.full((10, 1), 0.2)).high == 0
+    assert sr.evaluate(problem, [0, 0], np.full((10, 1), 0.2)).high == 0
     with pytest.raises(sr.SreachError, match="inputs: expected 10 x 1, found 7 x 1"):
-        sr.evaluate(sets.problem, [0, 0], plan)
+        sr.evaluate(problem, [0, 0], plan)
 
 
 def test_the_gradient_against_a_closed_form():

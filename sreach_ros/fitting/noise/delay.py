@@ -1,6 +1,7 @@
 """How long after it is recorded a command seems to act."""
 
 import numpy as np
+from scipy.linalg import orth
 
 from sreach_ros.fitting.noise.spans import Spans
 from sreach_ros.fitting.track import Track
@@ -26,17 +27,21 @@ def likely_delay(track: Track, spans: Spans, dt: float) -> float:
     pace = pace[:, pace.std(axis=0) > 0]
     pace = (pace - pace.mean(axis=0)) / pace.std(axis=0)
 
+    usable = spans.times - longest >= sent[0]
+    if usable.sum() < len(spans) / 2:
+        return 0.0
+    count, spans = len(spans), spans.only(usable)
+    # What the states explain is the same at every delay, so it is taken out once.
+    basis = orth(np.column_stack([np.ones(len(spans)), spans.states - spans.states.mean(axis=0)]))
+    pace = _without(basis, pace[usable])
+
     def misfit(delay: float) -> float:
         held = [
             np.interp(spans.ends - delay, sent, each) - np.interp(spans.times - delay, sent, each)
             for each in integral.T
         ]
-        regressors = np.column_stack([spans.states, np.transpose(held) / spans.lengths[:, None]])
-        return len(spans) * _log_volume(regressors[usable], pace[usable])
+        return count * _log_volume(_without(basis, (held / spans.lengths).T), pace)
 
-    usable = spans.times - longest >= sent[0]
-    if usable.sum() < len(spans) / 2:
-        return 0.0
     delays = np.linspace(0, longest, _TRIALS + 1)
     misfits = np.array([misfit(delay) for delay in delays])
     best = misfits.argmin()
@@ -44,8 +49,12 @@ def likely_delay(track: Track, spans: Spans, dt: float) -> float:
     return float(f"{delays[best]:.3g}") if clear else 0.0
 
 
+def _without(basis: Array, columns: Array) -> Array:
+    """What is left of some columns, less their projection on orthonormal ones."""
+    return columns - basis @ (basis.T @ columns)
+
+
 def _log_volume(regressors: Array, targets: Array) -> float:
-    """The sum of the logarithms of the variances that least squares leaves."""
-    centred, targets = regressors - regressors.mean(axis=0), targets - targets.mean(axis=0)
-    left = targets - centred @ np.linalg.lstsq(centred, targets, rcond=None)[0]
-    return float(np.log(left.var(axis=0) + 1e-18).sum())
+    """The sum of the logarithms of the variances that least squares leaves of centred targets."""
+    left = targets - regressors @ np.linalg.lstsq(regressors, targets, rcond=None)[0]
+    return float(np.log(np.einsum("ij,ij->j", left, left) / len(left) + 1e-18).sum())
