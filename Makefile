@@ -45,12 +45,13 @@ CASES := --cases=last
 demo: $(READY)
 	$(BIN)/sreach demo
 
-# Whatever needs no ROS runs side by side with the installs. The nodes come after that.
+# Whatever needs no ROS runs side by side with the installs. The nodes come after that, and
+# the linters use the core that their last tests leave idle.
 test:
 	$(MAKE) --jobs 3 --output-sync --no-print-directory OWN_CASES=--cases=rest \
-		test-library test-older $(if $(PYTHON312),$(JAZZY)/ready) lint $(TF2)
+		test-library test-older $(if $(PYTHON312),$(JAZZY)/ready) $(TF2)
 	$(MAKE) --jobs 2 --output-sync --no-print-directory $(if $(PYTHON312),OWN_CASES=--cases=rest) \
-		test-nodes test-jazzy
+		test-nodes test-jazzy lint
 
 test-current: lint test-library test-nodes
 
@@ -62,7 +63,7 @@ test-library: $(READY)
 	$(BIN)/python -m pytest $(OWN_CASES) $(IN_PARALLEL) auto $(WITHOUT_ROS)
 
 test-nodes: $(TF2)
-	$(BIN)/python -m pytest $(OWN_CASES) $(NODES) 4
+	$(BIN)/python -m pytest $(OWN_CASES) $(NODES) 3
 
 # The NumPy and SciPy of Ubuntu 24.04, without ROS, on the package as a wheel installs it. The wheel
 # is built from a fresh copy, since setuptools would add whatever an old build/ folder holds.
