@@ -73,16 +73,15 @@ def updated(
 
 def unless_shared(hits: Hits, sweep: Sweep, fix: Fix) -> Hits:
     """Without those that another scanner's sweep, from a fix, saw too at about the same time."""
-    sight = sweep.sight(fix.local(hits.points))
-    is_shared = sight.has_hit & (sight.beyond > -_SAME_SURFACE) & (sight.beyond < SAME_PLACE)
+    is_covered, behind = _cover(hits, sweep, fix)
+    is_shared = is_covered & (behind < SAME_PLACE)
     is_shared &= np.abs(hits.marks[_TIME] - fix.time) < _DROPOUT
     return hits.only((~is_shared).nonzero()[0])
 
 
 def unless_covered(hits: Hits, sweep: Sweep, fix: Fix, before: float) -> Hits:
     """Without those from before a time that lie on or behind an obstacle of another scanner."""
-    sight = sweep.sight(fix.local(hits.points))
-    is_covered = sight.has_hit & (sight.beyond > -_SAME_SURFACE) & (hits.marks[_TIME] < before)
+    is_covered = _cover(hits, sweep, fix)[0] & (hits.marks[_TIME] < before)
     return hits.only((~is_covered).nonzero()[0])
 
 
@@ -105,6 +104,12 @@ def too_near_to_return(beams: Beams, fix: Fix, old: Hits) -> Array | None:
     bearings = np.angle(watched[np.abs(watched) < beams.nearest + SAME_PLACE])
     hidden[hidden] = ~_is_beside(beams.bearings[hidden], bearings)
     return hidden
+
+
+def _cover(hits: Hits, sweep: Sweep, fix: Fix) -> tuple[Array, Array]:
+    """Which hits lie on or behind an obstacle of a sweep from a fix, and by how many metres."""
+    sight = sweep.sight(fix.local(hits.points))
+    return sight.has_hit & (sight.beyond > -_SAME_SURFACE), sight.beyond
 
 
 def _fates(

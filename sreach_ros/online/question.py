@@ -92,7 +92,7 @@ def read_state(problem: Problem, state: Any) -> Array:
     values, n = _numbers(state, "bad_state", "the state").ravel(), problem.state_size
     if len(values) != n:
         raise Refusal("bad_state", f"the state has {len(values)} values; expected {n}")
-    if not sum(map(abs, values.tolist())) < problem.largest_state:  # quicker than NumPy on so few
+    if not _is_below(values, problem.largest_state):
         raise Refusal("bad_state", "the state has a value that is NaN, infinite or absurd")
     return values
 
@@ -125,7 +125,7 @@ def read_placement(pose: Any, covariance: Any) -> tuple[Array, Array | None]:
 def read_command(problem: Problem, command: Any) -> Array:
     """A caller's command as finite inputs (m,). It need not be in the input set."""
     values = _numbers(command, "bad_command", "the command").ravel()
-    if len(values) != problem.input_size or not sum(map(abs, values.tolist())) <= LARGEST:
+    if len(values) != problem.input_size or not _is_below(values, LARGEST):
         raise Refusal("bad_command", f"expected {problem.input_size} finite inputs")
     return values
 
@@ -170,6 +170,11 @@ def _read_committed(problem: Problem, committed: Any, step: int) -> Array | None
         reason = "the inputs under way are unknown, too many or outside the input set"
         raise Refusal("bad_state", reason)
     return values.reshape(-1, m)
+
+
+def _is_below(values: Array, most: float) -> bool:
+    """Whether the sizes of a few values sum to less than a limit, with none NaN."""
+    return sum(map(abs, values.tolist())) < most  # quicker than NumPy on so few
 
 
 def _number(given: Any) -> float:

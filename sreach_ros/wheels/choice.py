@@ -38,11 +38,12 @@ class Plans(NamedTuple):
 
     def of(self, commands: Iterable[Command]) -> list[Commands]:
         """The plan of each command."""
-        stops = [STOP] * self.steps
-        return [
-            [*self.committed, *[each] * (self.hold if each[0] else 1), *stops][: self.steps]
-            for each in commands
-        ]
+        found: list[Commands] = []
+        free = self.steps - len(self.committed)
+        for command in commands:
+            held = min(self.hold if command[0] else 1, free)
+            found.append((*self.committed, *(command,) * held, *(STOP,) * (free - held)))
+        return found
 
     def command(self, judged: Judged) -> Command:
         """The first free input of the chosen plan."""
