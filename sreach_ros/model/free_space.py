@@ -74,8 +74,10 @@ class FreeSpace:
         return f"{self.footprint.describe()}, within {' and '.join(sources)}{beside}"
 
 
-def read_free_space(field: Field, names: Sequence[str], has_wheels: bool) -> FreeSpace:
-    """The section, for a robot with these states."""
+def read_free_space(
+    field: Field, names: Sequence[str], plane: list[int] | None = None, blind_margin: float = 0.0
+) -> FreeSpace:
+    """The section, for a robot with these states. `plane` and `blind_margin` are its defaults."""
     from sreach_ros.model.planar import read_plane, read_radius
 
     sources = "polygon", "map", "scan", "people"
@@ -84,20 +86,12 @@ def read_free_space(field: Field, names: Sequence[str], has_wheels: bool) -> Fre
         raise field["footprint"].error("cannot be given together with radius")
     if not (field["footprint"] or field["radius"]):
         raise field["radius"].expected("the robot's radius in metres, or its `footprint`")
-    if has_wheels:
-        plane = [0, 1]
-    elif not field["states"] and {"x", "y"} <= set(names):
+    if not plane and {"x", "y"} <= set(names):
         plane = [names.index("x"), names.index("y")]
-    else:
+    if field["states"] or not plane:
         plane = read_plane(field["states"], names)
-    if has_wheels and field["states"] and read_plane(field["states"], names) != plane:
-        raise field["states"].error(f"a wheeled robot moves in {names[0]} and {names[1]}")
     switch = str(field["map"].value).lower() in ("true", "false")
-    margin = (
-        read_radius(field["blind_margin"]) if field["blind_margin"] else BLIND_MARGIN * has_wheels
-    )
-    if margin and not has_wheels:
-        raise field["blind_margin"].error("only a wheeled robot can be kept from creeping into it")
+    margin = read_radius(field["blind_margin"]) if field["blind_margin"] else blind_margin
     thinnest = field["thinnest"].positive() if field["thinnest"] else THINNEST
     found = FreeSpace(
         footprint=read_footprint(field["footprint"])
@@ -112,8 +106,6 @@ def read_free_space(field: Field, names: Sequence[str], has_wheels: bool) -> Fre
         thinnest=thinnest,
         people=read_people(field["people"], sensors),
     )
-    if found.people and not has_wheels:
-        raise field["people"].error("needs a wheeled robot: `model: differential` or `unicycle`")
     if not (found.polygon or found.map or found.awaits_map or found.scan):
         raise field.error("expected at least one of map, polygon and scan")
     if not (found.polygon or found.map or found.awaits_map or any(s.clears for s in found.sensors)):

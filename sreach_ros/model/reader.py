@@ -1,6 +1,6 @@
 """From a problem file, or the mapping that it holds, to a `Problem`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from sreach_ros.model.dynamics import (
 )
 from sreach_ros.model.evidence import read_evidence
 from sreach_ros.model.feedback import read_feedback
-from sreach_ros.model.free_space import read_free_space
+from sreach_ros.model.free_space import BLIND_MARGIN, FreeSpace, read_free_space
 from sreach_ros.model.noise import Noise, read_noise
 from sreach_ros.model.problem import Problem
 from sreach_ros.model.ros_section import read_ros_section
@@ -35,7 +35,7 @@ from sreach_ros.model.wheeled import (
 )
 from sreach_ros.text.fields import Field, Origin
 from sreach_ros.text.files import PathLike, read_text, user_path
-from sreach_ros.wheels.drive import INPUTS, SPEED, STATES
+from sreach_ros.wheels.drive import INPUTS, SPEED, STATES, X, Y
 from sreach_ros.wheels.gaussian import GaussianDrive
 from sreach_ros.wheels.unicycle import Unicycle
 
@@ -169,8 +169,23 @@ def _read_rest(
         continuous=dynamics.continuous,
         evidence=read_evidence(root["evidence"]),
         ros=read_ros_section(root["ros"]),
-        free_space=read_free_space(space, states, has_wheels) if space else None,
+        free_space=_read_free_space(space, states, has_wheels) if space else None,
     )
+
+
+def _read_free_space(field: Field, names: Sequence[str], has_wheels: bool) -> FreeSpace:
+    """The section, with the defaults of this kind of vehicle, and only the keys that it allows."""
+    if has_wheels:
+        space = read_free_space(field, names, [X, Y], BLIND_MARGIN)
+        if space.plane != [X, Y]:
+            raise field["states"].error(f"a wheeled robot moves in {names[X]} and {names[Y]}")
+        return space
+    space = read_free_space(field, names)
+    if space.blind_margin:
+        raise field["blind_margin"].error("only a wheeled robot can be kept from creeping into it")
+    if space.people:
+        raise field["people"].error("needs a wheeled robot: `model: differential` or `unicycle`")
+    return space
 
 
 def _check_among_obstacles(root: Field, problem: Problem) -> None:

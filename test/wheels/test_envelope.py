@@ -115,6 +115,10 @@ def test_a_footprint_is_a_hull_or_nav2s_string():
     expected = shapely.distance(box.boundary, shapely.points(points))
     expected[shapely.contains_xy(box, *points.T)] *= -1
     assert written.distance(points @ [1, 1j]) == pytest.approx(expected)
+    place, yaw = 0.3 - 2j, 2.1
+    moved = place + points @ [1, 1j] * np.exp(1j * yaw)
+    found = written.distance_at(np.array([0, place]), np.array([0, yaw]), moved)
+    assert found[1] == pytest.approx(expected) and found[0].min() > 0
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,20 @@ def test_through_a_door_up_to_a_wall_and_round(by_scan):
     assert set(shield.warnings) == {"not_calibrated"}
 
 
+@pytest.mark.parametrize("lowest", [-0.3, 0.0])
+def test_a_command_is_scaled_into_any_input_set_and_keeps_its_curvature(lowest):
+    wheels = np.array([[1, 0.2], [1, -0.2], [-1, 0.2], [-1, -0.2], [-1, 0]])
+    most = np.array([0.5, 0.5, 0.5, 0.5, -lowest])
+    stated = differential(ROOM).to_mapping() | {"input_set": {"A": wheels, "b": most}}
+    shield = sr.SafetyFilter(sr.problem_from_mapping(stated), 1e-6)
+    for command in np.random.default_rng(0).uniform(-1, 1, (40, 2)) * [0.8, 4]:
+        sent, _, _ = shield.step(np.zeros(5), command)
+        allowed = command * [lowest < 0 or command[0] > 0, 1]
+        used = wheels @ allowed
+        assert sent == pytest.approx(allowed * min(1, *most[used > 0] / used[used > 0]))
+        assert (wheels @ sent <= most).all()
+
+
 def test_an_intervention_has_its_reason():
     shield = sr.SafetyFilter(differential(ROOM), 1e-6)
     assert shield.step([0, 0, 0, 0.5, 0], [0.5, 0]).verdict.limit is None
