@@ -10,6 +10,8 @@ import numpy as np
 
 from sreach_ros.numerics import ROUNDING, Array
 
+_CANCELLED = 1e-12  # of its terms: a sum this small is zero
+
 
 class Box(NamedTuple):
     """A lower and an upper bound on each coordinate."""
@@ -127,7 +129,9 @@ class Polyhedron:
         costs = np.vstack([np.eye(dimension), -np.eye(dimension)])
         results = [linprog(cost, A, b, bounds=(None, None), method="highs") for cost in costs]
         least = np.array([result.fun if result.status == 0 else -np.inf for result in results])
-        lower, upper = centre + unit * least[:dimension], centre - unit * least[dimension:]
+        ends = centre + unit * least.reshape(2, dimension) * [[1], [-1]]
+        # An end at zero says that a sign is forbidden, so rounding must not move it.
+        lower, upper = np.where(np.abs(ends) < _CANCELLED * (np.abs(centre) + unit), 0.0, ends)
         return Box(np.minimum(lower, upper), upper)
 
     @property
