@@ -2,7 +2,7 @@
 
 - A hit stays until a beam of its sensor passes through its place, or ends there again.
 - Out of view, a hit gains drift. So one that another scanner saw too is left to that scanner, and
-  one behind that scanner's obstacles does not count for now.
+  one that is hidden or far off is let go, unless it lies in `OpenSpace`.
 - What a sweep saw free within the last second covers the seams, dropouts and blind sectors of the
   newest.
 - What has never been seen is taken as clear within `blind_margin` of the robot, but the robot may
@@ -13,8 +13,8 @@ into obstacles.
 """
 
 import math
-from collections.abc import Hashable, Mapping
-from typing import NamedTuple, Protocol
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from sreach_ros.free_space.hits import (
     updated,
 )
 from sreach_ros.free_space.odometry import Fix
+from sreach_ros.free_space.open_space import OpenSpace, Seen, Shape
 from sreach_ros.free_space.scan import SPACING, Moves, Sweep
 from sreach_ros.numerics import Array, smallest
 
@@ -44,40 +45,12 @@ _NO_VIEW = Beams(
 )
 
 
-class Shape(Hashable, Protocol):
-    """The robot's outline, in its own frame."""
-
-    reach: float  # from the turning centre
-    left: float
-    right: float
-
-    def distance(self, points: Array) -> Array:
-        """From its rim; negative inside."""
-
-    def intrusion(self, half_gaps: Array) -> Array:
-        """How far it can reach between two points that are twice so far apart."""
-
-    def outline(self, margin: float, spacing: float) -> Array:
-        """Points at a distance from its rim."""
-
-
-class Seen(NamedTuple):
-    """A sensor's sweep, and the robot's poses by odometry at its first and last beam.
-
-    The sweep's frame is the robot's at the first beam.
-    """
-
-    sensor: str
-    fix: Fix
-    sweep: Sweep
-    last: Fix  # at its last beam
-
-
 class Record(NamedTuple):
     """All that is remembered of one sensor."""
 
     sweeps: tuple[Seen, ...] = ()  # newest first; none if the sensor only adds obstacles
-    hits: Hits = NO_HITS  # all that count, but for those on the newest sweep's own boundary
+    hits: Hits = NO_HITS  # all that may count, but for those on the newest sweep's own boundary
+    is_hidden: Array = np.zeros(0, dtype=bool)  # which of them lie behind that sweep's obstacles
     kept: Hits = NO_HITS  # all that are remembered
     own_parts: Array = NO_HITS.points  # the newest hits inside the footprint, in the robot's frame
     beams: Beams | None = None  # the newest
@@ -89,8 +62,8 @@ class ScanMemory:
     `records` is replaced and never changed, so a copy of it keeps one moment's knowledge.
     """
 
-    def __init__(self, shape: Shape, thinnest: float) -> None:
-        self.shape, self._thinnest = shape, thinnest
+    def __init__(self, shape: Shape, thinnest: float, blind_margin: float) -> None:
+        self.shape, self._thinnest, self.blind_margin = shape, thinnest, blind_margin
         self.longest_plan = 0.0  # the metres within which a hit can matter
         self.records: dict[str, Record] = {}
 
@@ -117,7 +90,8 @@ class ScanMemory:
         if not seen.clears:
             ends = complex(*seen.origin) + seen.ranges * np.exp(1j * seen.bearings)
             hits = Hits.at(fix, ends, seen.error + seen.ranges * seen.spread)
-            self.records = self.records | {sensor: Record((), hits, NO_HITS, own, beams)}
+            record = Record((), hits, np.zeros(len(ends), dtype=bool), NO_HITS, own, beams)
+            self.records = self.records | {sensor: record}
             return
         if seen.is_camera and len(seen.ranges) < 2:  # too near to a wall to measure anything
             seen, moves = _NO_VIEW, None
@@ -128,12 +102,18 @@ class ScanMemory:
         older = [each for each in old.sweeps if each.fix.time > fix.time - FREE_FOR]
         if len(older) > 1 and older[0].fix.time - older[1].fix.time < _APART:
             del older[0]
-        within = self.shape.reach + max(_LEAST_KEPT, self.longest_plan, 2 * seen.nearest)
-        remembered = old.kept
-        for other in other_scanners(self.records, sensor):
-            remembered = unless_shared(remembered, other.sweep, other.fix)
-        hits, kept_hits = updated(remembered, new.sweep, seen, fix, within, self._thinnest)
-        self.records = self.records | {sensor: Record((new, *older), hits, kept_hits, own, beams)}
+        record = Record((new, *older), *self._hits_after(new, seen, old.kept), own, beams)
+        self.records = self.records | {sensor: record}
+
+    def _hits_after(self, new: Seen, beams: Beams, old: Hits) -> tuple[Hits, Array, Hits]:
+        """A sensor's `Record.hits`, `is_hidden` and `kept`, after a new sweep of these beams."""
+        for other in other_scanners(self.records, new.sensor):
+            old = unless_shared(old, other)
+        others = [s for name, r in self.records.items() if name != new.sensor for s in r.sweeps]
+        space = OpenSpace(self.shape, self.blind_margin, new.fix, others)
+        beyond_rim = max(_LEAST_KEPT, self.longest_plan, 2 * beams.nearest, 2 * self.blind_margin)
+        within = math.hypot(*beams.origin) + self.shape.reach + beyond_rim
+        return updated(old, new, beams, space, within, self._thinnest)
 
     def _with_rim(self, beams: Beams) -> Beams:
         """The beams, with each that is too near to measure ending on the robot's rim."""

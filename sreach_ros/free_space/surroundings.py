@@ -7,9 +7,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from sreach_ros.free_space.hits import SAME_PLACE, SLACK, Hits, unless_covered
-from sreach_ros.free_space.memory import OWN_PARTS, Record, Seen, Shape, other_scanners
+from sreach_ros.free_space.hits import SAME_PLACE, SLACK, Hits, exposed
+from sreach_ros.free_space.memory import OWN_PARTS, Record, other_scanners
 from sreach_ros.free_space.odometry import Fix
+from sreach_ros.free_space.open_space import OpenSpace, Seen, Shape
 from sreach_ros.free_space.scan import SPACING, Boundary, Sight
 from sreach_ros.numerics import Array, largest
 
@@ -93,8 +94,10 @@ class Surroundings:
                 unseen.append(self._carried(seen, self._uncovered(edge, seen, sweeps)))
         for name, record in self.records.items():
             hits = record.hits
-            for other in other_scanners(self.records, name) if record.sweeps else ():
-                hits = unless_covered(hits, other.sweep, other.fix, record.sweeps[0].fix.time)
+            if record.sweeps and len(hits.points):
+                newest, others = record.sweeps[0], other_scanners(self.records, name)
+                space = OpenSpace(self._shape, self._margin, self.fix, sweeps)
+                hits = exposed(hits, record.is_hidden, others, newest.fix.time, space)
             walls[name] += [self._placed(hits)] if len(hits.points) else []
             if walls[name]:
                 found.append(Points(name, *_joined(walls[name]), f"an obstacle seen by {name}"))

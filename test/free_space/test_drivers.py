@@ -237,7 +237,7 @@ def test_with_only_a_camera_it_drives_where_that_looks(top):
     assert robot.drive([-0.3, 0], 1.0)[:, 0].min() > -0.11
     assert robot.drive([0.3, 0], 7.0)[:, 0].max() == 0.3
     assert 0 < robot.gap() < 0.15
-    robot.drive([0, 1], 3.0 if top < 1 else 9.0)  # a wall that it no longer sees slows its turn
+    robot.drive([0, 1], 9.0)  # a wall that it no longer sees slows its turn
     robot.drive([0.3, 0], 4.0)
     assert robot.path[-1][0] < 0.8 and robot.gap() > 0
 

@@ -12,16 +12,16 @@ from sreach_ros.free_space.odometry import Fix
 from sreach_ros.free_space.surroundings import UNSEEN, Surroundings
 from sreach_ros.wheels.footprint import Footprint
 
-DISC, START = Footprint.disc(0.2), Fix(0.0)
+DISC, START, MARGIN = Footprint.disc(0.2), Fix(0.0), 0.15
 
 
-def discs_of(memory, fix, source, metres=0.0, radians=0.0):
+def discs_of(memory, fix, source, metres=0.0, radians=0.0, all_sweeps=True):
     """One source's points and slack, with this drift for whatever has travelled."""
 
     def drift(travel):
         return metres * travel.any(axis=-1), radians * travel.any(axis=-1)
 
-    found = Surroundings(memory.records, fix, DISC, 0.15, drift).within(1.5, all_sweeps=True)
+    found = Surroundings(memory.records, fix, memory.shape, MARGIN, drift).within(1.5, all_sweeps)
     return next((each[1:3] for each in found if each.source == source), (np.full(1, 99), 0))
 
 
@@ -37,7 +37,7 @@ def test_equal_sweeps_keep_the_edge_of_their_view(sensors):
         bearings = rng.uniform(1.6, 2.6) * np.linspace(-1, 1, count) + rng.uniform(-3, 3)
         depth = min(rng.uniform(0.6, 1.2), thinnest / (bearings[1] - bearings[0]))
         beams = Beams(bearings, np.full(count, depth), returned=np.zeros(count, dtype=bool))
-        memory = ScanMemory(DISC, thinnest)
+        memory = ScanMemory(DISC, thinnest, MARGIN)
         for index, name in enumerate(sensors):
             memory.add(name, beams, Fix(0.2 * index), Fix(0.2 * index))
         sides = np.outer(np.exp(1j * bearings[[0, -1]]), np.linspace(0.37, depth, 20))
@@ -47,7 +47,7 @@ def test_equal_sweeps_keep_the_edge_of_their_view(sensors):
 
 @pytest.mark.parametrize("nearer", [-0.03, -0.01, 0.0, 0.01, 0.03])
 def test_older_sweeps_keep_a_wall_that_has_left_the_view(nearer):
-    bearings, memory = np.linspace(-1.5, 1.5, 180), ScanMemory(DISC, 0.03)
+    bearings, memory = np.linspace(-1.5, 1.5, 180), ScanMemory(DISC, 0.03, MARGIN)
     for step, (yaw, far) in enumerate([(0, 1.2), (0, 1.2 - nearer), (np.pi, 1.2)]):
         fix = Fix(0.3 * step, yaw=yaw)
         memory.add("scan", Beams(bearings, np.full(180, far)), fix, fix)
@@ -65,7 +65,7 @@ def test_a_standing_robot_does_not_learn_to_drive_past_its_view():
 
 @pytest.mark.parametrize("radians", [0.05, 0.5, 2.0])
 def test_a_remembered_hit_covers_its_drift_and_a_turn_brings_it_no_nearer(radians):
-    bearings, memory = np.linspace(-1, 1, 200), ScanMemory(DISC, 0.03)
+    bearings, memory = np.linspace(-1, 1, 200), ScanMemory(DISC, 0.03, MARGIN)
     beams = Beams(bearings, np.where(np.abs(bearings) < 0.03, 0.8, 3.0))
     memory.add("scan", beams, START, START)
     turned = START.moved(1.0, 0j, 3.0)
@@ -79,7 +79,7 @@ def test_a_remembered_hit_covers_its_drift_and_a_turn_brings_it_no_nearer(radian
 
 @pytest.mark.parametrize("is_low", [False, True])
 def test_a_hit_is_left_to_another_scanner_only_if_that_sees_it(is_low):
-    around, memory = np.linspace(-np.pi, np.pi, 360, endpoint=False), ScanMemory(DISC, 0.03)
+    around, memory = np.linspace(-np.pi, np.pi, 360, endpoint=False), ScanMemory(DISC, 0.03, MARGIN)
     for step in range(12):
         fix = Fix(step / 10, yaw=step / 5, turned=step / 5)
         ranges = np.where(np.cos(around + fix.yaw) > 0.995, 0.8, 3.0)
@@ -91,7 +91,7 @@ def test_a_hit_is_left_to_another_scanner_only_if_that_sees_it(is_low):
 
 
 def test_a_low_hit_counts_again_once_what_stood_before_it_has_gone():
-    around, memory = np.linspace(-np.pi, np.pi, 360, endpoint=False), ScanMemory(DISC, 0.03)
+    around, memory = np.linspace(-np.pi, np.pi, 360, endpoint=False), ScanMemory(DISC, 0.03, MARGIN)
     ahead, counted = np.linspace(-0.5, 0.5, 60), []
     for step, (yaw, legs) in enumerate([(0, 3.0), (2, 3.0), (2, 0.5), (2, 3.0)]):
         fix = Fix(step / 10, yaw=yaw, turned=yaw)
@@ -99,5 +99,75 @@ def test_a_low_hit_counts_again_once_what_stood_before_it_has_gone():
         if step < 3:  # the slower sensor need not have sent anything since
             memory.add("low", Beams(ahead, np.where(np.abs(ahead + yaw) < 0.1, 0.8, 3.0)), fix, fix)
         post = np.array([0.8 * np.exp(-1j * yaw)])
-        counted.append(gaps(post, *discs_of(memory, fix, "low"))[0] < 0.01)
+        counted.append(counts(memory, fix, "low", 0.8))
+        assert gaps(post, *discs_of(memory, fix, "low")) < 0.01  # older sweeps show its place free
     assert counted == [True, True, False, True]
+
+
+def beams_to(things, field, origin=(0.0, 0.0), yaw=0.0):
+    """Of a scanner in a hall, on a robot that faces a yaw. Things are (bearing, range) from it."""
+    bearings = np.linspace(-field / 2, field / 2, round(np.degrees(field) * 2), endpoint=False)
+    ranges = np.full(len(bearings), 6.0)
+    for bearing, far in things:
+        ranges[(np.cos(bearings + yaw - bearing) > np.cos(0.06)) & (ranges > far)] = far
+    return Beams(bearings, ranges, origin)
+
+
+def counts(memory, fix, source, place):
+    discs = discs_of(memory, fix, source, all_sweeps=False)
+    return gaps(np.array([fix.local(place)]), *discs)[0] < 0.02
+
+
+@pytest.mark.parametrize("hider", ["own", "other"])
+@pytest.mark.parametrize(("far", "expected"), [(0.33, True), (0.6, False)])
+def test_a_hidden_hit_counts_within_the_blind_margin(hider, far, expected):
+    """Unseen space is no obstacle there, so the shadow of what hides it cannot stand for it."""
+    memory = ScanMemory(DISC, 0.03, MARGIN)
+    memory.add("own", beams_to([(0, far)], 3), START, START)
+    for step in range(1, 20):
+        fix, post = Fix(step / 10, yaw=2.0 * (hider == "other")), [(0, 0.24)]
+        if hider == "other":
+            memory.add("other", beams_to(post, 5, yaw=fix.yaw), fix, fix)
+        memory.add("own", beams_to(post, 3, yaw=fix.yaw), fix, fix)
+        assert counts(memory, fix, "own", far) == expected
+
+
+def test_a_hit_behind_a_low_thing_counts_while_a_higher_scanner_looks_over_both():
+    memory = ScanMemory(DISC, 0.03, MARGIN)
+    for step in range(20):
+        fix = Fix(step / 10)
+        memory.add("high", beams_to([], 2 * np.pi), fix, fix)
+        memory.add("low", beams_to([(0, 0.4 if step else 0.7)], 2 * np.pi), fix, fix)
+    assert counts(memory, fix, "low", 0.7)
+
+
+@pytest.mark.parametrize(
+    ("is_low", "driven", "expected"), [(True, 0, True), (False, 0, False), (True, 8, False)]
+)
+def test_a_far_hit_stays_a_while_if_another_scanner_looks_through_it(is_low, driven, expected):
+    memory, box = ScanMemory(DISC, 0.03, MARGIN), [(0, 2.0)]
+    for step in range(20):
+        fix = Fix(step / 10, yaw=step / 6, length=driven * step / 19, turned=step / 6)
+        memory.add("high", beams_to([] if is_low else box, 2 * np.pi, yaw=fix.yaw), fix, fix)
+        memory.add("low", beams_to(box, 2, yaw=fix.yaw), fix, fix)
+    assert counts(memory, fix, "low", 2.0) == expected
+
+
+def test_a_hit_beside_the_tail_is_kept_however_far_ahead_the_scanner_is():
+    long = Footprint.hull(np.array([[1, 0.2], [-1, 0.2], [-1, -0.2], [1, -0.2]]))
+    memory, pole = ScanMemory(long, 0.03, MARGIN), 1.3 + 0.3j
+    memory.add("scan", beams_to([(np.pi / 4, 0.3 * 2**0.5)], 3, (1.0, 0.0)), START, START)
+    for step in range(4, 24):
+        fix = Fix(step / 5, place=step / 10, length=step / 10)
+        memory.add("scan", beams_to([], 3, (1.0, 0.0)), fix, fix)
+    assert fix.local(pole) == pytest.approx(-1 + 0.3j) and counts(memory, fix, "scan", pole)
+
+
+def test_a_thing_seen_again_and_again_does_not_crowd_out_an_older_hit():
+    """Too near for the camera to clear, a wall's hits pile up. The pole has passed under it."""
+    memory, bearings = ScanMemory(DISC, 0.03, MARGIN), np.linspace(-0.7, 0.7, 81)
+    for step in range(70):
+        ranges = np.where((np.abs(bearings) < 0.05) & (step == 0), 0.3, 0.45)
+        fix = Fix(step / 10)
+        memory.add("camera", Beams(bearings, ranges, nearest=0.5, is_camera=True), fix, fix)
+    assert counts(memory, fix, "camera", 0.3)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sreach_ros.free_space.beams import Beams
-from sreach_ros.free_space.memory import Seen
+from sreach_ros.free_space.open_space import Seen
 from sreach_ros.numerics import Array
 
 _AGES = 0.0, 0.25, 0.6, 1.0  # seconds back, of the sweeps that a new one is compared with

@@ -22,6 +22,7 @@ from sreach_ros.online.sensing.estimator import Estimator
 from sreach_ros.online.sensing.people import PeopleSensing
 from sreach_ros.online.sensing.placed_scan import (
     PlacedScan,
+    new_memory,
     sensing_space,
     sensor_named,
     surroundings_of,
@@ -149,8 +150,9 @@ class Perception:
 
     def _scan(self, estimator: Estimator, risk: float, now: float, time: float) -> PlacedScan:
         problem, space = estimator.problem, sensing_space(estimator.problem)
-        memory = self._memory = self._memory or ScanMemory(space.footprint, space.thinnest)
-        memory.shape, memory.longest_plan, sweeps = space.footprint, problem.longest_plan, []
+        memory = self._memory = self._memory or new_memory(space)
+        memory.shape, memory.blind_margin = space.footprint, space.blind_margin
+        memory.longest_plan, sweeps = problem.longest_plan, []
         for name in list(self._arrived):
             new, sensor = self._arrived.pop(name), sensor_named(problem, name)
             if new:

@@ -45,6 +45,11 @@ def sensor_named(problem: Problem, name: str) -> Sensor:
     raise Refusal("bad_scan", f"the problem has no sensor {name!r}; expected one of {names}")
 
 
+def new_memory(space: FreeSpace) -> ScanMemory:
+    """An empty scan memory for this robot."""
+    return ScanMemory(space.footprint, space.thinnest, space.blind_margin)
+
+
 def surroundings_of(
     problem: Problem, memory: ScanMemory, fix: Fix, risk: float, turning_from: Fix | None = None
 ) -> Surroundings:
@@ -58,7 +63,7 @@ def surroundings_of(
 def place_points(problem: Problem, points: Array, belief: Belief, risk: float) -> PlacedScan:
     """One scan's ends (count, 2), taken at the belief's own time. Raises `Refusal`."""
     space, fix = sensing_space(problem), Fix(0.0)
-    memory, sensor = ScanMemory(space.footprint, space.thinnest), sensor_named(problem, "")
+    memory, sensor = new_memory(space), sensor_named(problem, "")
     memory.add(sensor.name, sensor.from_points(points), fix, fix)
     seen = surroundings_of(problem, memory, fix, risk)
     return place_scan(problem, seen, belief, problem.heading(belief.mean))
