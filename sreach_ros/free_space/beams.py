@@ -25,6 +25,7 @@ class Beams(NamedTuple):
     spread: float = 0.0  # half the angle that such an obstacle covers
     is_camera: bool = False  # whether the beams stand for a cloud with a field of view
     axis: float = 0.0  # the bearing in which such a camera looks
+    height: float = math.nan  # of a level scanner's plane in the robot's frame, if that is known
 
     @classmethod
     def from_points(cls, points: Any, origin: tuple[float, float] = (0.0, 0.0)) -> "Beams":

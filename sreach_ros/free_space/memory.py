@@ -1,15 +1,15 @@
 """A short memory of what the sensors have seen, carried by odometry.
 
-- A hit stays until a beam of its sensor passes through its place, or ends there again.
+- A hit stays until a beam in its plane passes through its place, or ends there again.
 - Out of view, a hit gains drift. So one that another scanner saw too is left to that scanner, and
-  one that is hidden or far off is let go, unless it lies in `OpenSpace`.
+  one that is hidden or far off is let go, unless it lies in `OpenSpace` or is known to be low.
 - What a sweep saw free within the last second covers the seams, dropouts and blind sectors of the
   newest.
 - What has never been seen is taken as clear within `blind_margin` of the robot, but the robot may
   not drive into it.
 
-`ScanMemory` keeps the sweeps, `hits.py` decides which hits stay, and `surroundings.py` turns both
-into obstacles.
+`ScanMemory` keeps the sweeps, `hits.py` and `overlap.py` decide which hits stay, and
+`surroundings.py` turns both into obstacles.
 """
 
 import math
@@ -27,17 +27,18 @@ from sreach_ros.free_space.hits import (
     SAME_PLACE,
     Hits,
     too_near_to_return,
-    unless_shared,
     updated,
 )
 from sreach_ros.free_space.odometry import Fix
-from sreach_ros.free_space.open_space import OpenSpace, Seen, Shape
+from sreach_ros.free_space.open_space import OpenSpace, Robot, Seen
+from sreach_ros.free_space.overlap import low_hits, unless_cleared, unless_shared
 from sreach_ros.free_space.scan import SPACING, Moves, Sweep
 from sreach_ros.numerics import Array, smallest
 
 OWN_PARTS = "own_parts"  # the source of hits inside the footprint
 _APART = 0.15  # seconds between the older sweeps that are kept
 _LEAST_KEPT = 0.8  # metres from the rim, within which hits are kept
+_SAME_PLANE = 0.01  # metres between the heights of two scanners
 _PORTABLE = 0.8  # metres
 _STRAYS = 0.05  # of the returns, that a dead scanner may still have
 _NO_VIEW = Beams(
@@ -62,9 +63,8 @@ class ScanMemory:
     `records` is replaced and never changed, so a copy of it keeps one moment's knowledge.
     """
 
-    def __init__(self, shape: Shape, thinnest: float, blind_margin: float) -> None:
-        self.shape, self._thinnest, self.blind_margin = shape, thinnest, blind_margin
-        self.longest_plan = 0.0  # the metres within which a hit can matter
+    def __init__(self, robot: Robot, thinnest: float) -> None:
+        self.robot, self._thinnest = robot, thinnest
         self.records: dict[str, Record] = {}
 
     def add(
@@ -102,24 +102,30 @@ class ScanMemory:
         older = [each for each in old.sweeps if each.fix.time > fix.time - FREE_FOR]
         if len(older) > 1 and older[0].fix.time - older[1].fix.time < _APART:
             del older[0]
-        record = Record((new, *older), *self._hits_after(new, seen, old.kept), own, beams)
+        sweeps = new, *older
+        record = Record(sweeps, *self._hits_after(sweeps, seen, old.kept), own, beams)
         self.records = self.records | {sensor: record}
 
-    def _hits_after(self, new: Seen, beams: Beams, old: Hits) -> tuple[Hits, Array, Hits]:
-        """A sensor's `Record.hits`, `is_hidden` and `kept`, after a new sweep of these beams."""
-        for other in other_scanners(self.records, new.sensor):
-            old = unless_shared(old, other)
-        others = [s for name, r in self.records.items() if name != new.sensor for s in r.sweeps]
-        space = OpenSpace(self.shape, self.blind_margin, new.fix, others)
-        beyond_rim = max(_LEAST_KEPT, self.longest_plan, 2 * beams.nearest, 2 * self.blind_margin)
-        within = math.hypot(*beams.origin) + self.shape.reach + beyond_rim
-        return updated(old, new, beams, space, within, self._thinnest)
+    def _hits_after(
+        self, sweeps: tuple[Seen, ...], beams: Beams, old: Hits
+    ) -> tuple[Hits, Array, Hits]:
+        """A sensor's `Record.hits`, `is_hidden` and `kept`, after the newest of its sweeps."""
+        robot, sensor = self.robot, sweeps[0].sensor
+        for other in other_scanners(self.records, sensor):
+            theirs, old = self.records[other.sensor].beams, unless_shared(old, other)
+            if theirs and abs(theirs.height - beams.height) < _SAME_PLANE:
+                old = unless_cleared(old, other, theirs)
+        others = [s for name, r in self.records.items() if name != sensor for s in r.sweeps]
+        beyond_rim = max(_LEAST_KEPT, robot.longest_plan, 2 * beams.nearest, 2 * robot.blind_margin)
+        space, within = OpenSpace(robot, sweeps[0].fix, others), robot.shape.reach + beyond_rim
+        is_low = low_hits(sweeps, beams, others)
+        return updated(old, sweeps[0], beams, is_low, space, within, self._thinnest)
 
     def _with_rim(self, beams: Beams) -> Beams:
         """The beams, with each that is too near to measure ending on the robot's rim."""
         if not len(beams.ranges) or smallest(beams.ranges) >= 0:
             return beams
-        rim = self.shape.outline(1e-3, SPACING / 4) - complex(*beams.origin)
+        rim = self.robot.shape.outline(1e-3, SPACING / 4) - complex(*beams.origin)
         ranges = np.interp(beams.bearings, np.angle(rim), np.abs(rim), period=math.tau)
         is_near = beams.ranges < 0
         error = np.where(is_near, 0.0, beams.error)
@@ -128,10 +134,10 @@ class ScanMemory:
     def _outside(self, beams: Beams, fix: Fix, old: Hits) -> tuple[Array | None, Array]:
         """Which beams tell of the space outside the robot (None for all), and the hits inside."""
         origin, is_told, own = complex(*beams.origin), None, NO_HITS.points
-        near = (beams.ranges < self.shape.reach + abs(origin)).nonzero()[0]
+        near = (beams.ranges < self.robot.shape.reach + abs(origin)).nonzero()[0]
         if len(near):
             ends = origin + beams.ranges[near] * np.exp(1j * beams.bearings[near])
-            own = ends[is_inside := self.shape.distance(ends) < -1e-9]
+            own = ends[is_inside := self.robot.shape.distance(ends) < -1e-9]
             is_told = np.ones(len(beams.ranges), dtype=bool)
             is_told[near[is_inside]] = False
         if (hidden := too_near_to_return(beams, fix, old)) is not None:

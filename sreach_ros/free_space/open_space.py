@@ -3,7 +3,7 @@
 Anywhere else the edge of unseen space keeps it off, so a hit there need not count, or be kept.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -30,6 +30,16 @@ class Shape(Hashable, Protocol):
         """Points at a distance from its rim."""
 
 
+class Robot(NamedTuple):
+    """What the memory of scans must know of the robot that carries the sensors."""
+
+    shape: Shape
+    blind_margin: float
+    longest_plan: float  # the metres within which a hit can matter
+    # From one `Fix.travel` or several (count, 3): by how many metres and radians odometry may err.
+    drift: Callable[[Array], tuple[Array, Array]]
+
+
 class Seen(NamedTuple):
     """A sensor's sweep, and the robot's poses by odometry at its first and last beam.
 
@@ -45,14 +55,14 @@ class Seen(NamedTuple):
 class OpenSpace(NamedTuple):
     """The blind margin around a robot at a fix, and the space that some sweeps show free."""
 
-    shape: Shape
-    blind_margin: float
+    robot: Robot
     fix: Fix
     sweeps: Sequence[Seen]
 
     def depths(self, points: Array) -> Array:
         """The metres by which points of the odometry's frame lie inside it; negative outside."""
-        found = self.blind_margin + SPACING - self.shape.distance(self.fix.local(points))
+        from_rim = self.robot.shape.distance(self.fix.local(points))
+        found = self.robot.blind_margin + SPACING - from_rim
         for seen in self.sweeps:
             found = np.maximum(found, -seen.sweep.sight(seen.fix.local(points)).beyond)
         return found

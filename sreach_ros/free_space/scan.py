@@ -111,6 +111,7 @@ class Sweep:
         # `sight` goes by the arc across each gap, which bulges past its chord by less than this.
         self._bulge = 0.002 + thinnest * _WIDEST / 8
         self.nearest_gap = smallest(self._told)  # at which the view ends without a hit
+        self._listed = order, returned
         self.hits = (self._origins + ranges * self._ways)[returned]
         self.hit_ranges = ranges[returned]
         self.is_lone = ~(self._is_wall | self._is_wall[previous])[returned]  # of the hits
@@ -131,6 +132,12 @@ class Sweep:
         ranges = np.abs(seen)
         beyond = ranges - self._depths[gaps] * is_between
         return Sight(beyond, ranges, np.where(is_between, self._told[gaps], 0.0), gaps)
+
+    def along_hits(self, beams: Beams, metres: float) -> Array:
+        """(2, hits): where each of its beams ended, and so far past its greatest true range."""
+        order, returned = self._listed
+        ranges = np.array([beams.ranges, beams.ranges + beams.error + metres])[:, order]
+        return (self._origins + ranges * self._ways)[:, returned]
 
     def boundary(self, reach: float) -> tuple[Boundary, Boundary]:
         """Within a distance of the scanner: the edge along obstacles, and that along the unseen."""

@@ -12,6 +12,7 @@ from sreach_ros.free_space.drivers import REP_117, Driver, recognise
 from sreach_ros.numerics import LARGEST, Array
 
 _STEEPEST_SCAN, _STEEPEST_RANGE = math.radians(10), math.radians(45)  # against the floor
+_LEVEL = 0.005  # radians of tilt, within which a scan keeps its height
 _ARC_STEP = math.radians(2)  # the most that one beam of a range's arc covers
 
 
@@ -114,12 +115,15 @@ class Scanner(Sensor):
 
     def read(self, message: Any, mount: Array | None = None) -> Beams:
         (x, y, yaw), upward = self.pose or (0.0, 0.0, 0.0), -1.0 if self.upside_down else 1.0
+        z = 0.0  # as in any pose that has no height
         if self.pose is None and mount is not None:
-            (xx, _, _, x), (yx, _, _, y), (_, _, upward, _) = self._mount(mount)[:3].tolist()
+            (xx, _, _, x), (yx, _, _, y), (_, _, upward, z) = self._mount(mount)[:3].tolist()
             if abs(upward) < math.cos(_STEEPEST_SCAN):
                 raise Refusal("bad_scan", f"{self.name} is tilted by more than 10 degrees")
             yaw = math.atan2(yx, xx)
         beams = Beams.from_message(message, (x, y, yaw), self.habits, upward < 0)
+        if z and abs(upward) > math.cos(_LEVEL):
+            beams = beams._replace(height=z)
         if abs(upward) < 1 - 1e-9:  # over the floor, a tilted beam is shorter than its range
             beams = beams._replace(ranges=beams.ranges * abs(upward))
         return self._corrected(beams, self.thinnest / abs(3 * float(message.angle_increment)))

@@ -1,16 +1,17 @@
 """The obstacles around the robot by one moment's memory, as points in the robot's frame."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from sreach_ros.free_space.hits import SAME_PLACE, SLACK, Hits, exposed
+from sreach_ros.free_space.hits import SAME_PLACE, SLACK, Hits
 from sreach_ros.free_space.memory import OWN_PARTS, Record, other_scanners
 from sreach_ros.free_space.odometry import Fix
-from sreach_ros.free_space.open_space import OpenSpace, Seen, Shape
+from sreach_ros.free_space.open_space import OpenSpace, Robot, Seen, Shape
+from sreach_ros.free_space.overlap import exposed
 from sreach_ros.free_space.scan import SPACING, Boundary, Sight
 from sreach_ros.numerics import Array, largest
 
@@ -18,9 +19,6 @@ UNSEEN = "unseen"  # the source of the points that bound what has been seen
 _AHEAD = math.sin(math.radians(85))  # of its width, that a robot must see in its way
 _LONG_ARC = 0.2  # metres to either side
 _ALONG_ARC = np.array([[-0.8], [-0.4], [0.4], [0.8]])  # where its discs lie, besides its middle
-
-# From one `Fix.travel` or several (count, 3), the metres and radians by which odometry may be off.
-Drift = Callable[[Array], tuple[Array, Array]]
 
 
 class Points(NamedTuple):
@@ -58,16 +56,10 @@ class Surroundings:
     """
 
     def __init__(
-        self,
-        records: Mapping[str, Record],
-        fix: Fix,
-        shape: Shape,
-        blind_margin: float,
-        drift: Drift,
-        turning_from: Fix | None = None,
+        self, records: Mapping[str, Record], fix: Fix, robot: Robot, turning_from: Fix | None = None
     ) -> None:
-        self.records, self.fix, self._shape, self._margin = records, fix, shape, blind_margin
-        self._drift, self._turning_from = drift, turning_from
+        self.records, self.fix, self._robot, self._turning_from = records, fix, robot, turning_from
+        self._shape, self._margin, self._drift = robot.shape, robot.blind_margin, robot.drift
         self._newest = [record.sweeps[0] for record in records.values() if record.sweeps]
         self._sweeps = self._newest + [each for r in records.values() for each in r.sweeps[1:]]
         self._blind: dict[int, bool] = {}
@@ -96,7 +88,7 @@ class Surroundings:
             hits = record.hits
             if record.sweeps and len(hits.points):
                 newest, others = record.sweeps[0], other_scanners(self.records, name)
-                space = OpenSpace(self._shape, self._margin, self.fix, sweeps)
+                space = OpenSpace(self._robot, self.fix, sweeps)
                 hits = exposed(hits, record.is_hidden, others, newest.fix.time, space)
             walls[name] += [self._placed(hits)] if len(hits.points) else []
             if walls[name]:

@@ -238,7 +238,8 @@ def test_a_long_robot_does_not_swing_into_what_it_has_never_seen():
     def sense(state, _):
         return laser(ranges_from(state, shape, np.pi), np.pi)
 
-    states, _, _ = run(differential(footprint=tail), sense, [[0, 1.0]] * 60)
+    states, decisions, _ = run(differential(footprint=tail), sense, [[0, 1.0]] * 60)
+    assert "corners swing out by 0.57 m" in decisions[-1].verdict.limit.cause
     assert states[-1, 2] > 0.05 and min(gap(shape, state, tail) for state in states) > 0
 
 

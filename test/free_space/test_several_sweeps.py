@@ -3,16 +3,19 @@
 import numpy as np
 import pytest
 import shapely
-from wheeled import differential, scan
+from wheeled import differential, laser, scan
 
 import sreach_ros as sr
 from sreach_ros.free_space.beams import Beams
 from sreach_ros.free_space.memory import ScanMemory
 from sreach_ros.free_space.odometry import Fix
+from sreach_ros.free_space.open_space import Robot
+from sreach_ros.free_space.sensors import Scanner, mount_matrix
 from sreach_ros.free_space.surroundings import UNSEEN, Surroundings
 from sreach_ros.wheels.footprint import Footprint
 
-DISC, START, MARGIN = Footprint.disc(0.2), Fix(0.0), 0.15
+ROBOT = Robot(Footprint.disc(0.2), 0.15, 0.0, lambda travel: (0.1 * travel[..., 0], 0.0))
+START = Fix(0.0)
 
 
 def discs_of(memory, fix, source, metres=0.0, radians=0.0, all_sweeps=True):
@@ -21,7 +24,8 @@ def discs_of(memory, fix, source, metres=0.0, radians=0.0, all_sweeps=True):
     def drift(travel):
         return metres * travel.any(axis=-1), radians * travel.any(axis=-1)
 
-    found = Surroundings(memory.records, fix, memory.shape, MARGIN, drift).within(1.5, all_sweeps)
+    robot = memory.robot._replace(drift=drift)
+    found = Surroundings(memory.records, fix, robot).within(1.5, all_sweeps)
     return next((each[1:3] for each in found if each.source == source), (np.full(1, 99), 0))
 
 
@@ -37,7 +41,7 @@ def test_equal_sweeps_keep_the_edge_of_their_view(sensors):
         bearings = rng.uniform(1.6, 2.6) * np.linspace(-1, 1, count) + rng.uniform(-3, 3)
         depth = min(rng.uniform(0.6, 1.2), thinnest / (bearings[1] - bearings[0]))
         beams = Beams(bearings, np.full(count, depth), returned=np.zeros(count, dtype=bool))
-        memory = ScanMemory(DISC, thinnest, MARGIN)
+        memory = ScanMemory(ROBOT, thinnest)
         for index, name in enumerate(sensors):
             memory.add(name, beams, Fix(0.2 * index), Fix(0.2 * index))
         sides = np.outer(np.exp(1j * bearings[[0, -1]]), np.linspace(0.37, depth, 20))
@@ -47,7 +51,7 @@ def test_equal_sweeps_keep_the_edge_of_their_view(sensors):
 
 @pytest.mark.parametrize("nearer", [-0.03, -0.01, 0.0, 0.01, 0.03])
 def test_older_sweeps_keep_a_wall_that_has_left_the_view(nearer):
-    bearings, memory = np.linspace(-1.5, 1.5, 180), ScanMemory(DISC, 0.03, MARGIN)
+    bearings, memory = np.linspace(-1.5, 1.5, 180), ScanMemory(ROBOT, 0.03)
     for step, (yaw, far) in enumerate([(0, 1.2), (0, 1.2 - nearer), (np.pi, 1.2)]):
         fix = Fix(0.3 * step, yaw=yaw)
         memory.add("scan", Beams(bearings, np.full(180, far)), fix, fix)
@@ -65,7 +69,7 @@ def test_a_standing_robot_does_not_learn_to_drive_past_its_view():
 
 @pytest.mark.parametrize("radians", [0.05, 0.5, 2.0])
 def test_a_remembered_hit_covers_its_drift_and_a_turn_brings_it_no_nearer(radians):
-    bearings, memory = np.linspace(-1, 1, 200), ScanMemory(DISC, 0.03, MARGIN)
+    bearings, memory = np.linspace(-1, 1, 200), ScanMemory(ROBOT, 0.03)
     beams = Beams(bearings, np.where(np.abs(bearings) < 0.03, 0.8, 3.0))
     memory.add("scan", beams, START, START)
     turned = START.moved(1.0, 0j, 3.0)
@@ -79,7 +83,7 @@ def test_a_remembered_hit_covers_its_drift_and_a_turn_brings_it_no_nearer(radian
 
 @pytest.mark.parametrize("is_low", [False, True])
 def test_a_hit_is_left_to_another_scanner_only_if_that_sees_it(is_low):
-    around, memory = np.linspace(-np.pi, np.pi, 360, endpoint=False), ScanMemory(DISC, 0.03, MARGIN)
+    around, memory = np.linspace(-np.pi, np.pi, 360, endpoint=False), ScanMemory(ROBOT, 0.03)
     for step in range(12):
         fix = Fix(step / 10, yaw=step / 5, turned=step / 5)
         ranges = np.where(np.cos(around + fix.yaw) > 0.995, 0.8, 3.0)
@@ -91,7 +95,7 @@ def test_a_hit_is_left_to_another_scanner_only_if_that_sees_it(is_low):
 
 
 def test_a_low_hit_counts_again_once_what_stood_before_it_has_gone():
-    around, memory = np.linspace(-np.pi, np.pi, 360, endpoint=False), ScanMemory(DISC, 0.03, MARGIN)
+    around, memory = np.linspace(-np.pi, np.pi, 360, endpoint=False), ScanMemory(ROBOT, 0.03)
     ahead, counted = np.linspace(-0.5, 0.5, 60), []
     for step, (yaw, legs) in enumerate([(0, 3.0), (2, 3.0), (2, 0.5), (2, 3.0)]):
         fix = Fix(step / 10, yaw=yaw, turned=yaw)
@@ -122,7 +126,7 @@ def counts(memory, fix, source, place):
 @pytest.mark.parametrize(("far", "expected"), [(0.33, True), (0.6, False)])
 def test_a_hidden_hit_counts_within_the_blind_margin(hider, far, expected):
     """Unseen space is no obstacle there, so the shadow of what hides it cannot stand for it."""
-    memory = ScanMemory(DISC, 0.03, MARGIN)
+    memory = ScanMemory(ROBOT, 0.03)
     memory.add("own", beams_to([(0, far)], 3), START, START)
     for step in range(1, 20):
         fix, post = Fix(step / 10, yaw=2.0 * (hider == "other")), [(0, 0.24)]
@@ -133,7 +137,7 @@ def test_a_hidden_hit_counts_within_the_blind_margin(hider, far, expected):
 
 
 def test_a_hit_behind_a_low_thing_counts_while_a_higher_scanner_looks_over_both():
-    memory = ScanMemory(DISC, 0.03, MARGIN)
+    memory = ScanMemory(ROBOT, 0.03)
     for step in range(20):
         fix = Fix(step / 10)
         memory.add("high", beams_to([], 2 * np.pi), fix, fix)
@@ -145,7 +149,7 @@ def test_a_hit_behind_a_low_thing_counts_while_a_higher_scanner_looks_over_both(
     ("is_low", "driven", "expected"), [(True, 0, True), (False, 0, False), (True, 8, False)]
 )
 def test_a_far_hit_stays_a_while_if_another_scanner_looks_through_it(is_low, driven, expected):
-    memory, box = ScanMemory(DISC, 0.03, MARGIN), [(0, 2.0)]
+    memory, box = ScanMemory(ROBOT, 0.03), [(0, 2.0)]
     for step in range(20):
         fix = Fix(step / 10, yaw=step / 6, length=driven * step / 19, turned=step / 6)
         memory.add("high", beams_to([] if is_low else box, 2 * np.pi, yaw=fix.yaw), fix, fix)
@@ -155,7 +159,7 @@ def test_a_far_hit_stays_a_while_if_another_scanner_looks_through_it(is_low, dri
 
 def test_a_hit_beside_the_tail_is_kept_however_far_ahead_the_scanner_is():
     long = Footprint.hull(np.array([[1, 0.2], [-1, 0.2], [-1, -0.2], [1, -0.2]]))
-    memory, pole = ScanMemory(long, 0.03, MARGIN), 1.3 + 0.3j
+    memory, pole = ScanMemory(ROBOT._replace(shape=long), 0.03), 1.3 + 0.3j
     memory.add("scan", beams_to([(np.pi / 4, 0.3 * 2**0.5)], 3, (1.0, 0.0)), START, START)
     for step in range(4, 24):
         fix = Fix(step / 5, place=step / 10, length=step / 10)
@@ -165,9 +169,49 @@ def test_a_hit_beside_the_tail_is_kept_however_far_ahead_the_scanner_is():
 
 def test_a_thing_seen_again_and_again_does_not_crowd_out_an_older_hit():
     """Too near for the camera to clear, a wall's hits pile up. The pole has passed under it."""
-    memory, bearings = ScanMemory(DISC, 0.03, MARGIN), np.linspace(-0.7, 0.7, 81)
+    memory, bearings = ScanMemory(ROBOT, 0.03), np.linspace(-0.7, 0.7, 81)
     for step in range(70):
         ranges = np.where((np.abs(bearings) < 0.05) & (step == 0), 0.3, 0.45)
         fix = Fix(step / 10)
         memory.add("camera", Beams(bearings, ranges, nearest=0.5, is_camera=True), fix, fix)
     assert counts(memory, fix, "camera", 0.3)
+
+
+def test_a_low_hit_outlasts_a_tall_post_that_hides_it_from_both_scanners():
+    memory = ScanMemory(ROBOT, 0.03)
+    for step in range(30):
+        fix, post = Fix(step / 10), [(0, 0.5)] * (step >= 8)
+        memory.add("high", beams_to(post, 2 * np.pi), fix, fix)
+        memory.add("low", beams_to([(0, 0.8), *post], 2), fix, fix)
+    fix = Fix(3.0, yaw=3.0)
+    memory.add("high", beams_to([], 2 * np.pi), fix, fix)
+    memory.add("low", beams_to([], 2), fix, fix)
+    assert counts(memory, fix, "low", 0.8)
+
+
+@pytest.mark.parametrize("thing", ["a walker", "a wall, shortened by its error"])
+def test_a_far_hit_is_not_taken_for_low_if_it_is(thing):
+    memory = ScanMemory(ROBOT, 0.03)
+    for step in range(20):
+        fix = Fix(step / 10, yaw=3.0 * (step > 15))
+        seen = [(0.15 * (step - 15), 2.0)] * (step <= 15) if thing == "a walker" else [(0, 2.0)]
+        high = beams_to([] if thing == "a walker" else seen, 2 * np.pi, yaw=fix.yaw)
+        memory.add("high", high, fix, fix)
+        memory.add("camera", beams_to(seen, 2, yaw=fix.yaw)._replace(error=0.1), fix, fix)
+    assert not counts(memory, fix, "camera", 1.9)
+
+
+@pytest.mark.parametrize(
+    ("heights", "pitch", "stays"),
+    [((0.2, 0.205), 0, False), ((0.2, 0.3), 0, True), ((0, 0), 0, True), ((0.2, 0.2), 0.05, True)],
+)
+def test_only_a_scanner_known_to_be_in_the_same_plane_clears_a_hit(heights, pitch, stays):
+    """Someone is last seen at the edge of the narrow scanner's view, and walks on."""
+    memory = ScanMemory(ROBOT, 0.03)
+    for step in range(4):
+        fix = Fix(step / 10, yaw=step / 10)
+        for name, field, z in zip(("wide", "narrow"), (6.2, 1), heights, strict=True):
+            ranges = beams_to([(-0.47, 0.6)] * (step == 0 and field == 1), field).ranges
+            mount = mount_matrix((0, 0, z, 0, pitch, 0))
+            memory.add(name, Scanner().read(laser(ranges, field), mount), fix, fix)
+    assert counts(memory, fix, "narrow", 0.6 * np.exp(-0.47j)) == stays

@@ -21,7 +21,7 @@ from sreach_ros.online.question import Question
 from sreach_ros.online.sensing.scan_warnings import own_parts_warning
 from sreach_ros.online.verdict import Limit, Verdict
 from sreach_ros.wheels.choice import Plans, choose
-from sreach_ros.wheels.drive import STOP, Command, as_commands, placed
+from sreach_ros.wheels.drive import MOST_ROOM, STOP, Command, as_commands, placed
 from sreach_ros.wheels.footprint import Footprint
 from sreach_ros.wheels.scene import Judged, Scene
 
@@ -114,8 +114,23 @@ class WheelPlanner:
             return Limit(wanted, sent, source, None, needed, found, reason)
         where = f"{abs(point):.2f} m away at {math.degrees(np.angle(point)):.0f} degrees"
         reason = f"it needs a gap of {needed:.3f} m to {what}, {where}, and has {found:.3f} m"
+        if source == UNSEEN and wanted[1]:
+            reason += self._swing_hint(question)
         return Limit(
             wanted, sent, source, placed(np.array([point]), state)[0], needed, found, reason
+        )
+
+    def _swing_hint(self, question: Question) -> str:
+        """Words to add if the robot's corners need more than `blind_margin` to turn."""
+        space, scan = self.problem.free_space, question.scan
+        if not (space and scan) or space.footprint.is_disc:
+            return ""
+        swing = space.footprint.reach + space.footprint.distance(np.zeros(1, complex)).item()
+        if space.blind_margin >= swing + MOST_ROOM or not scan.surroundings.has_blind_sector:
+            return ""
+        return (
+            f". Its corners swing out by {swing:.2f} m in a turn, and blind_margin "
+            f"({space.blind_margin:g} m) must hold that and their bands"
         )
 
     def _braking(self, question: Question) -> Judged:

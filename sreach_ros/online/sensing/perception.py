@@ -14,6 +14,7 @@ from sreach_ros.free_space.movers.given import Tracks, read_tracks
 from sreach_ros.free_space.odometry import Fix
 from sreach_ros.free_space.scan import Moves
 from sreach_ros.free_space.sensors import Sensor
+from sreach_ros.free_space.surroundings import Surroundings
 from sreach_ros.model.problem import Problem
 from sreach_ros.numerics import Array, largest, smallest
 from sreach_ros.online.question import Maps, Question, read_time
@@ -22,10 +23,9 @@ from sreach_ros.online.sensing.estimator import Estimator
 from sreach_ros.online.sensing.people import PeopleSensing
 from sreach_ros.online.sensing.placed_scan import (
     PlacedScan,
-    new_memory,
+    robot_of,
     sensing_space,
     sensor_named,
-    surroundings_of,
 )
 from sreach_ros.online.sensing.scan_warnings import BLIND_AHEAD, scan_warnings
 
@@ -150,9 +150,9 @@ class Perception:
 
     def _scan(self, estimator: Estimator, risk: float, now: float, time: float) -> PlacedScan:
         problem, space = estimator.problem, sensing_space(estimator.problem)
-        memory = self._memory = self._memory or new_memory(space)
-        memory.shape, memory.blind_margin = space.footprint, space.blind_margin
-        memory.longest_plan, sweeps = problem.longest_plan, []
+        robot, sweeps = robot_of(problem, risk), []
+        memory = self._memory = self._memory or ScanMemory(robot, space.thinnest)
+        memory.robot = robot  # a new problem or risk keeps the hits
         for name in list(self._arrived):
             new, sensor = self._arrived.pop(name), sensor_named(problem, name)
             if new:
@@ -166,7 +166,7 @@ class Perception:
         fix, began = estimator.fix_for_scans(min(sweeps)[0]), self._turning_from
         if began is None or abs(fix.place - began.place) > space.blind_margin:
             self._turning_from = began = fix
-        seen = surroundings_of(problem, memory, fix, risk, began)
+        seen = Surroundings(memory.records, fix, robot, began)
         self.is_blind_ahead = seen.is_blind(1)
         return estimator.place(seen, min(sweeps)[1], time)
 

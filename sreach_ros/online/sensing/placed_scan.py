@@ -9,6 +9,7 @@ from sreach_ros.bounds.belief import Belief
 from sreach_ros.errors import Refusal
 from sreach_ros.free_space.memory import ScanMemory
 from sreach_ros.free_space.odometry import Fix
+from sreach_ros.free_space.open_space import Robot
 from sreach_ros.free_space.sensors import Scanner, Sensor
 from sreach_ros.free_space.surroundings import Surroundings
 from sreach_ros.model.free_space import FreeSpace
@@ -45,27 +46,18 @@ def sensor_named(problem: Problem, name: str) -> Sensor:
     raise Refusal("bad_scan", f"the problem has no sensor {name!r}; expected one of {names}")
 
 
-def new_memory(space: FreeSpace) -> ScanMemory:
-    """An empty scan memory for this robot."""
-    return ScanMemory(space.footprint, space.thinnest, space.blind_margin)
-
-
-def surroundings_of(
-    problem: Problem, memory: ScanMemory, fix: Fix, risk: float, turning_from: Fix | None = None
-) -> Surroundings:
-    """What a memory holds now, for a robot at a fix."""
+def robot_of(problem: Problem, risk: float) -> Robot:
+    """The problem's robot, as the memory of scans needs it. Raises `Refusal`."""
     space, drift = sensing_space(problem), partial(problem.drift, risk=risk)
-    return Surroundings(
-        memory.records, fix, space.footprint, space.blind_margin, drift, turning_from
-    )
+    return Robot(space.footprint, space.blind_margin, problem.longest_plan, drift)
 
 
 def place_points(problem: Problem, points: Array, belief: Belief, risk: float) -> PlacedScan:
     """One scan's ends (count, 2), taken at the belief's own time. Raises `Refusal`."""
-    space, fix = sensing_space(problem), Fix(0.0)
-    memory, sensor = new_memory(space), sensor_named(problem, "")
+    robot, sensor, fix = robot_of(problem, risk), sensor_named(problem, ""), Fix(0.0)
+    memory = ScanMemory(robot, sensing_space(problem).thinnest)
     memory.add(sensor.name, sensor.from_points(points), fix, fix)
-    seen = surroundings_of(problem, memory, fix, risk)
+    seen = Surroundings(memory.records, fix, robot)
     return place_scan(problem, seen, belief, problem.heading(belief.mean))
 
 
