@@ -56,7 +56,7 @@ class Hits(NamedTuple):
 NO_HITS = Hits(np.zeros(0, dtype=complex), np.zeros((6, 0)))
 
 
-class Fates(NamedTuple):
+class _Fates(NamedTuple):
     """What a new sweep does to each old hit."""
 
     is_gone: Array  # cleared, or replaced by a new hit
@@ -90,7 +90,7 @@ def updated(
 
     is_all_round = beams.returned is None and sweep.nearest_gap > within + math.hypot(*beams.origin)
     if len(old.points) and (space.sweeps or not is_all_round):
-        fates = fates_of(old, new, beams)
+        fates = _fates(old, new, beams, thinnest)
         is_kept = _still_matters(old, fates, space, within, is_field) & ~fates.is_gone
         stays = _not_too_many(is_kept.nonzero()[0], old.points, fates.distances)
         kept, counts = kept.plus(old.only(stays)), np.concatenate([counts, ~fates.is_on[stays]])
@@ -98,28 +98,9 @@ def updated(
     return kept.only(counted := counts.nonzero()[0]), is_hidden[counted], kept
 
 
-def fates_of(old: Hits, new: Seen, beams: Beams) -> Fates:
-    """What a sweep of these beams does to old hits in its plane."""
-    sweep, points, ages = new.sweep, new.fix.local(old.points), new.fix.time - old.marks[TIME]
-    sight = sweep.sight(points)
-    is_measurable, is_passed = sight.ranges > beams.nearest + SAME_PLACE, sight.beyond < 0
-    if (is_measured := sweep.is_measured) is not None and beams.returned is not None:
-        # No return may mean far, black or too near, so it clears only what was seen long ago.
-        is_old = (
-            is_measurable & (ages > DROPOUT) & (len(sweep.hits) >= FEW_HITS or beams.is_camera)
-        )
-        is_passed &= is_measured[sight.gaps] | is_old
-        # What is too near to measure may lie a little beside the place that is remembered.
-        near = (is_passed & ~is_measurable).nonzero()[0]
-        bearings = np.angle(points[near] - complex(*beams.origin))
-        is_passed[near] = ~_is_beside(bearings, beams.bearings[~beams.returned])
-    has_hit, is_same = sight.has_hit, np.abs(sight.beyond) < SAME_PLACE
-    is_gone, is_covered = is_passed | (has_hit & is_same), has_hit & (sight.beyond > 0)
-    if beams.is_camera:  # low things pass under its view
-        is_gone &= is_measurable
-    is_hidden = is_covered & ~is_same
-    is_stale = is_hidden & is_measurable & (ages > FREE_FOR)
-    return Fates(is_gone, is_covered & is_same, is_hidden, is_stale, np.abs(points))
+def place_doubt(beams: Beams) -> float:
+    """The metres by which a near obstacle may lie beyond its hit, which its error has shortened."""
+    return SAME_PLACE + 2 * float(np.min(beams.error, initial=1.0))
 
 
 def too_near_to_return(beams: Beams, fix: Fix, old: Hits) -> Array | None:
@@ -143,8 +124,32 @@ def too_near_to_return(beams: Beams, fix: Fix, old: Hits) -> Array | None:
     return hidden
 
 
+def _fates(old: Hits, new: Seen, beams: Beams, thinnest: float) -> _Fates:
+    """What a sweep of these beams does to the old hits of its sensor."""
+    sweep, points, ages = new.sweep, new.fix.local(old.points), new.fix.time - old.marks[TIME]
+    sight = sweep.sight(points)
+    is_measurable, is_passed = sight.ranges > beams.nearest + SAME_PLACE, sight.beyond < 0
+    if (is_measured := sweep.is_measured) is not None and beams.returned is not None:
+        # No return may mean far, black or too near, so it clears only what was seen long ago.
+        is_old = (
+            is_measurable & (ages > DROPOUT) & (len(sweep.hits) >= FEW_HITS or beams.is_camera)
+        )
+        is_passed &= is_measured[sight.gaps] | is_old
+    has_hit, is_same = sight.has_hit, np.abs(sight.beyond) < SAME_PLACE
+    is_gone, is_covered = is_passed | (has_hit & is_same), has_hit & (sight.beyond > 0)
+    if beams.is_camera:  # low things pass under its view
+        is_gone &= is_measurable
+    if beams.nearest:  # what is too near to measure leaves a hole, which may lie beside its hit
+        doubt = place_doubt(beams)
+        if len(near := (is_gone & (sight.ranges < beams.nearest + doubt)).nonzero()[0]):
+            is_gone[near] = ~sweep.is_near_a_hole(points[near], doubt, thinnest / beams.nearest / 2)
+    is_hidden = is_covered & ~is_same
+    is_stale = is_hidden & is_measurable & (ages > FREE_FOR)
+    return _Fates(is_gone, is_covered & is_same, is_hidden, is_stale, np.abs(points))
+
+
 def _still_matters(
-    old: Hits, fates: Fates, space: OpenSpace, within: float, is_field: bool
+    old: Hits, fates: _Fates, space: OpenSpace, within: float, is_field: bool
 ) -> Array:
     """Which old hits are worth keeping, unless a sweep clears them."""
     found = fates.distances < within + SAME_PLACE

@@ -1,6 +1,7 @@
 """A short memory of what the sensors have seen, carried by odometry.
 
-- A hit stays until a beam in its plane passes through its place, or ends there again.
+- A hit stays until a beam of its sensor passes through its place, or ends there again; or until a
+  scanner in the same plane measures free space all round it.
 - Out of view, a hit gains drift. So one that another scanner saw too is left to that scanner, and
   one that is hidden or far off is let go, unless it lies in `OpenSpace` or is known to be low.
 - What a sweep saw free within the last second covers the seams, dropouts and blind sectors of the
@@ -26,6 +27,7 @@ from sreach_ros.free_space.hits import (
     NO_HITS,
     SAME_PLACE,
     Hits,
+    place_doubt,
     too_near_to_return,
     updated,
 )
@@ -114,7 +116,7 @@ class ScanMemory:
         for other in other_scanners(self.records, sensor):
             theirs, old = self.records[other.sensor].beams, unless_shared(old, other)
             if theirs and abs(theirs.height - beams.height) < _SAME_PLANE:
-                old = unless_cleared(old, other, theirs)
+                old = unless_cleared(old, other, place_doubt(beams))
         others = [s for name, r in self.records.items() if name != sensor for s in r.sweeps]
         beyond_rim = max(_LEAST_KEPT, robot.longest_plan, 2 * beams.nearest, 2 * robot.blind_margin)
         space, within = OpenSpace(robot, sweeps[0].fix, others), robot.shape.reach + beyond_rim

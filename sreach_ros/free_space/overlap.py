@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sreach_ros.free_space.beams import Beams
-from sreach_ros.free_space.hits import DROPOUT, SAME_PLACE, SAME_SURFACE, TIME, Hits, fates_of
+from sreach_ros.free_space.hits import DROPOUT, SAME_PLACE, SAME_SURFACE, TIME, Hits
 from sreach_ros.free_space.open_space import OpenSpace, Seen
 from sreach_ros.numerics import Array
 
@@ -37,10 +37,10 @@ def unless_shared(hits: Hits, other: Seen) -> Hits:
     return hits.only((~is_shared).nonzero()[0])
 
 
-def unless_cleared(hits: Hits, other: Seen, beams: Beams) -> Hits:
-    """Without those that a later sweep of a scanner in the same plane clears or replaces."""
-    is_gone = fates_of(hits, other, beams).is_gone & (hits.marks[TIME] <= other.fix.time)
-    return hits.only((~is_gone).nonzero()[0])
+def unless_cleared(hits: Hits, other: Seen, metres: float) -> Hits:
+    """Without those around which a later sweep in the same plane measures so much free space."""
+    is_clear = other.sweep.is_clear_around(other.fix.local(hits.points), metres)
+    return hits.only((~is_clear | (hits.marks[TIME] > other.fix.time)).nonzero()[0])
 
 
 def exposed(

@@ -139,6 +139,28 @@ class Sweep:
         ranges = np.array([beams.ranges, beams.ranges + beams.error + metres])[:, order]
         return (self._origins + ranges * self._ways)[:, returned]
 
+    def is_clear_around(self, points: Array, metres: float) -> Array:
+        """Whether each point is so far inside what is free, with a return on every beam nearby."""
+        found = self.sight(points).beyond < -metres
+        local = (points[found, None] - self._origins) * self._ways.conj()
+        is_short = self._lengths < local.real + metres
+        if self.is_measured is not None:
+            is_short |= ~self.is_measured
+        found[found] = ~(is_short & (np.abs(local.imag) < metres) & (local.real > 0)).any(axis=1)
+        return found
+
+    def is_near_a_hole(self, points: Array, metres: float, radians: float) -> Array:
+        """Whether each point lies within some metres of a sector this wide that has no return."""
+        beams = np.arange(len(self._ways))[self._listed[1]]
+        if not len(beams):
+            return np.ones(len(points), dtype=bool)
+        angles = np.append(-math.pi, self._angles)[beams]
+        widths = np.diff(angles, append=angles[0] + math.tau)
+        firsts, halves = beams[widths > radians], widths[widths > radians] / 2
+        seen = points[:, None] - np.broadcast_to(self._origins, self._ways.shape)[firsts]
+        aside = np.abs(np.angle(seen / (self._ways[firsts] * np.exp(1j * halves)))) - halves
+        return np.asarray((np.abs(seen) * np.sin(aside.clip(0, math.pi / 2)) < metres).any(axis=1))
+
     def boundary(self, reach: float) -> tuple[Boundary, Boundary]:
         """Within a distance of the scanner: the edge along obstacles, and that along the unseen."""
         if not len(near := (self._depths < reach).nonzero()[0]):

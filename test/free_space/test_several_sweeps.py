@@ -215,3 +215,32 @@ def test_only_a_scanner_known_to_be_in_the_same_plane_clears_a_hit(heights, pitc
             mount = mount_matrix((0, 0, z, 0, pitch, 0))
             memory.add(name, Scanner().read(laser(ranges, field), mount), fix, fix)
     assert counts(memory, fix, "narrow", 0.6 * np.exp(-0.47j)) == stays
+
+
+@pytest.mark.parametrize("reading", [0.62, np.inf, np.nan])
+def test_a_scanner_in_the_same_plane_clears_nothing_beside_its_own_hits_or_holes(reading):
+    """It sees another side of the pole, or gets no return from it."""
+    memory, around = ScanMemory(ROBOT, 0.03), np.linspace(-np.pi, np.pi, 720, endpoint=False)
+    for step in range(10):
+        fix = Fix(step / 10, yaw=2.0 * (step > 0))
+        narrow = beams_to([(0, 0.6)], 1, yaw=fix.yaw)._replace(height=0.2)
+        ranges = np.where(np.cos(around + fix.yaw - 0.07) > np.cos(0.02), reading, 6.0)
+        memory.add("wide", Scanner().read(laser(ranges))._replace(height=0.2), fix, fix)
+        memory.add("narrow", narrow, fix, fix)
+    assert counts(memory, fix, "narrow", 0.6)
+
+
+@pytest.mark.parametrize("reading", [np.inf, np.nan])
+@pytest.mark.parametrize("bias", [0.0, 0.02, 0.06])
+@pytest.mark.parametrize("nearest", [0.15, 0.25])
+def test_a_pole_that_passes_inside_the_least_range_is_remembered(nearest, bias, reading):
+    """Its hits are shortened by their error, so beams beside the pole pass through them."""
+    robot, pole = ROBOT._replace(shape=Footprint.disc(0.02)), 0.5 + 0.7j * nearest
+    shape = shapely.box(-4, -4, 4, 4).difference(shapely.Point(pole.real, pole.imag).buffer(0.02))
+    memory = ScanMemory(robot, 0.03)
+    for step in range(25):
+        fix = Fix(step / 10, place=0.02 * step)
+        ranges = np.hypot(*scan(shape, np.array([fix.place, 0, 0]), 720).T)
+        message = laser(np.where(ranges < nearest, reading, ranges), range_min=nearest)
+        memory.add("scan", Scanner().read(message)._replace(error=bias), fix, fix)
+        assert np.abs(memory.records["scan"].kept.points - pole).min(initial=1) < 0.025 + bias
