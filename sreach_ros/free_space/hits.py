@@ -142,6 +142,10 @@ def _fates(old: Hits, new: Seen, beams: Beams, thinnest: float) -> _Fates:
     if beams.nearest:  # what is too near to measure leaves a hole, which may lie beside its hit
         doubt = place_doubt(beams)
         if len(near := (is_gone & (sight.ranges < beams.nearest + doubt)).nonzero()[0]):
+            # It was measured once, so it is too near only if the scanner has come closer.
+            moved = old.only(near).travel_until(new.fix).dot([1, math.hypot(*beams.origin), 0])
+            is_doubted = sight.ranges[near] < beams.nearest + SAME_PLACE + 2 * moved
+            near = near[is_doubted & ~(is_same[near] & sweep.is_solid(sight.gaps[near]))]
             is_gone[near] = ~sweep.is_near_a_hole(points[near], doubt, thinnest / beams.nearest / 2)
     is_hidden = is_covered & ~is_same
     is_stale = is_hidden & is_measurable & (ages > FREE_FOR)

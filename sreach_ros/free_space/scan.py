@@ -146,20 +146,32 @@ class Sweep:
         is_short = self._lengths < local.real + metres
         if self.is_measured is not None:
             is_short |= ~self.is_measured
-        found[found] = ~(is_short & (np.abs(local.imag) < metres) & (local.real > 0)).any(axis=1)
+        is_nearby = (np.abs(local.imag) < metres) & (local.real > -metres)
+        found[found] = ~(is_short & is_nearby).any(axis=1)
         return found
 
+    def is_solid(self, gaps: Array) -> Array:
+        """Whether each of some gaps ends at a surface that both of its beams measured."""
+        return self._is_wall[gaps] & (self.is_measured is None or self.is_measured[gaps])
+
     def is_near_a_hole(self, points: Array, metres: float, radians: float) -> Array:
-        """Whether each point lies within some metres of a sector this wide that has no return."""
+        """Whether each point lies within some metres of a sector this wide that has no return.
+
+        The strip that a moving scanner skips at the seam of its sweep is a hole too.
+        """
         beams = np.arange(len(self._ways))[self._listed[1]]
         if not len(beams):
             return np.ones(len(points), dtype=bool)
         angles = np.append(-math.pi, self._angles)[beams]
-        widths = np.diff(angles, append=angles[0] + math.tau)
-        firsts, halves = beams[widths > radians], widths[widths > radians] / 2
-        seen = points[:, None] - np.broadcast_to(self._origins, self._ways.shape)[firsts]
-        aside = np.abs(np.angle(seen / (self._ways[firsts] * np.exp(1j * halves)))) - halves
-        return np.asarray((np.abs(seen) * np.sin(aside.clip(0, math.pi / 2)) < metres).any(axis=1))
+        origins = np.broadcast_to(self._origins, self._ways.shape)[beams]
+        widths = np.diff(angles, append=angles[0] + math.tau).clip(0)
+        shifts = np.roll(origins, -1) - origins
+        is_hole = (widths > radians) | (np.abs(shifts) > SPACING / 2)
+        halves, shifts = widths[is_hole] / 2, shifts[is_hole] / 2
+        seen = points[:, None] - (origins[is_hole] + shifts)
+        aside = np.abs(np.angle(seen / (self._ways[beams[is_hole]] * np.exp(1j * halves)))) - halves
+        apart = np.abs(seen) * np.sin(aside.clip(0, math.pi / 2)) - np.abs(shifts)
+        return np.asarray((apart < metres).any(axis=1))
 
     def boundary(self, reach: float) -> tuple[Boundary, Boundary]:
         """Within a distance of the scanner: the edge along obstacles, and that along the unseen."""

@@ -10,6 +10,7 @@ from sreach_ros.free_space.beams import Beams
 from sreach_ros.free_space.memory import ScanMemory
 from sreach_ros.free_space.odometry import Fix
 from sreach_ros.free_space.open_space import Robot
+from sreach_ros.free_space.scan import Moves
 from sreach_ros.free_space.sensors import Scanner, mount_matrix
 from sreach_ros.free_space.surroundings import UNSEEN, Surroundings
 from sreach_ros.wheels.footprint import Footprint
@@ -244,3 +245,25 @@ def test_a_pole_that_passes_inside_the_least_range_is_remembered(nearest, bias, 
         message = laser(np.where(ranges < nearest, reading, ranges), range_min=nearest)
         memory.add("scan", Scanner().read(message)._replace(error=bias), fix, fix)
         assert np.abs(memory.records["scan"].kept.points - pole).min(initial=1) < 0.025 + bias
+
+
+def test_a_near_pole_in_the_strip_that_a_moving_sweep_skips_is_remembered():
+    """The sweep begins and ends looking left, and no beam meets the pole in between."""
+    memory, pole = ScanMemory(ROBOT._replace(shape=Footprint.disc(0.02)), 0.03), 0.315 + 0.12j
+    first = beams_to([(np.angle(pole), abs(pole))], 2 * np.pi)._replace(nearest=0.15, error=0.04)
+    memory.add("scan", first, START, START)
+    bearings = np.pi / 2 + np.linspace(0, 2 * np.pi, 720, endpoint=False)
+    beams = Beams(bearings, np.full(720, 1.0), returned=np.ones(720, dtype=bool), nearest=0.15)
+    fix, moves = Fix(0.6, 0.3, length=0.3), Moves(np.linspace(0, 0.1, 720) + 0j, np.zeros(720))
+    memory.add("scan", beams._replace(error=0.04), fix, fix.moved(0.8, 0.1, 0.0), moves)
+    assert np.abs(memory.records["scan"].kept.points - pole).min(initial=1) < 0.05
+
+
+def test_a_foot_that_was_measured_from_here_is_cleared_by_open_floor():
+    memory = ScanMemory(ROBOT, 0.03)
+    for step in range(10):
+        ranges = np.where(np.arange(360) < 90, 2.0, np.inf)
+        ranges[175:185] = np.inf if step else 0.33
+        beams, fix = Scanner().read(laser(ranges, range_min=0.2)), Fix(step / 10)
+        memory.add("scan", beams._replace(error=0.04), fix, fix)
+        assert counts(memory, fix, "scan", 0.29) == (step <= 5)
