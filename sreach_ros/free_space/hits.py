@@ -139,17 +139,26 @@ def _fates(old: Hits, new: Seen, beams: Beams, thinnest: float) -> _Fates:
     is_gone, is_covered = is_passed | (has_hit & is_same), has_hit & (sight.beyond > 0)
     if beams.is_camera:  # low things pass under its view
         is_gone &= is_measurable
-    if beams.nearest:  # what is too near to measure leaves a hole, which may lie beside its hit
-        doubt = place_doubt(beams)
-        if len(near := (is_gone & (sight.ranges < beams.nearest + doubt)).nonzero()[0]):
-            # It was measured once, so it is too near only if the scanner has come closer.
-            moved = old.only(near).travel_until(new.fix).dot([1, math.hypot(*beams.origin), 0])
-            is_doubted = sight.ranges[near] < beams.nearest + SAME_PLACE + 2 * moved
-            near = near[is_doubted & ~(is_same[near] & sweep.is_solid(sight.gaps[near]))]
-            is_gone[near] = ~sweep.is_near_a_hole(points[near], doubt, thinnest / beams.nearest / 2)
+    if beams.nearest:
+        near = (is_gone & (sight.ranges < beams.nearest + place_doubt(beams))).nonzero()[0]
+        if len(near := near[~(is_same[near] & sweep.is_solid(sight.gaps[near]))]):
+            unreplaced, ranges = old.only(near), sight.ranges[near]
+            is_gone[near] = ~_may_be_too_near(unreplaced, ranges, new, beams, thinnest)
     is_hidden = is_covered & ~is_same
     is_stale = is_hidden & is_measurable & (ages > FREE_FOR)
     return _Fates(is_gone, is_covered & is_same, is_hidden, is_stale, np.abs(points))
+
+
+def _may_be_too_near(hits: Hits, ranges: Array, new: Seen, beams: Beams, thinnest: float) -> Array:
+    """Whether the obstacles of hits at these ranges may now be too near to measure.
+
+    One leaves a hole in the sweep, which may lie beside its hit. It was measured once, so the
+    scanner must have come closer since.
+    """
+    moved = hits.travel_until(new.fix).dot([1, math.hypot(*beams.origin), 0])
+    points, narrowest = new.fix.local(hits.points), thinnest / beams.nearest / 2
+    has_hole = new.sweep.is_near_a_hole(points, place_doubt(beams), narrowest)
+    return has_hole & (ranges < beams.nearest + SAME_PLACE + 2 * moved)
 
 
 def _still_matters(

@@ -10,8 +10,6 @@ import numpy as np
 
 from sreach_ros.numerics import ROUNDING, Array
 
-_CANCELLED = 1e-12  # of its terms: a sum this small is zero
-
 
 class Box(NamedTuple):
     """A lower and an upper bound on each coordinate."""
@@ -131,7 +129,7 @@ class Polyhedron:
         least = np.array([result.fun if result.status == 0 else -np.inf for result in results])
         ends = centre + unit * least.reshape(2, dimension) * [[1], [-1]]
         # An end at zero says that a sign is forbidden, so rounding must not move it.
-        lower, upper = np.where(np.abs(ends) < _CANCELLED * (np.abs(centre) + unit), 0.0, ends)
+        lower, upper = np.where(np.abs(ends) < ROUNDING * (np.abs(centre) + unit), 0.0, ends)
         return Box(np.minimum(lower, upper), upper)
 
     @property

@@ -104,7 +104,7 @@ def test_a_low_hit_counts_again_once_what_stood_before_it_has_gone():
         if step < 3:  # the slower sensor need not have sent anything since
             memory.add("low", Beams(ahead, np.where(np.abs(ahead + yaw) < 0.1, 0.8, 3.0)), fix, fix)
         post = np.array([0.8 * np.exp(-1j * yaw)])
-        counted.append(counts(memory, fix, "low", 0.8))
+        counted.append(gaps(post, *discs_of(memory, fix, "low", all_sweeps=False))[0] < 0.01)
         assert gaps(post, *discs_of(memory, fix, "low")) < 0.01  # older sweeps show its place free
     assert counted == [True, True, False, True]
 
